@@ -1,0 +1,11 @@
+"""Decision trees and Markov models as graphs: numbers, formulas, derivatives and figures from one declaration."""
+
+import lazy_loader as _lazy_loader
+
+from dgraph.engine.evaluation import check_base_case as _check_base_case
+from dgraph.model.core import Model as _Model
+
+_Model._check_base_case = _check_base_case
+
+# __init__.pyi lists the public names. Each is imported on first use, and pandas, SciPy and matplotlib with it.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

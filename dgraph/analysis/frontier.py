@@ -1,0 +1,105 @@
+"""The cost-effectiveness frontier."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from dgraph.analysis.results import strategy_labels
+from dgraph.analysis.stated import with_conventions
+from dgraph.engine.evaluation import expected
+from dgraph.model.arguments import cost_and_effect, point
+from dgraph.model.core import Model, Values
+from dgraph.model.errors import ModelError, quoted, unknown
+from dgraph.model.expressions import as_number
+
+# Two routes to the same total can differ in their last bits, which must not decide dominance.
+_TIE = 1e-12
+
+
+def cea(
+    model: Model | pd.DataFrame,
+    values: Values | str | None = None,
+    *,
+    cost: str | None = None,
+    effect: str | None = None,
+    wtp: float | None = None,
+) -> pd.DataFrame:
+    """Dominance and ratios, for a model or for any table of costs and effects by strategy, in order of cost.
+
+    More effect is better. `status` is ``"frontier"``, ``"dominated"`` (another strategy costs no more and gives
+    no less) or ``"extended"`` (a mix of two others does). The increments and `icer` are against the previous
+    strategy on the frontier, named in `versus`. Strategies that tie share a status. `average_ratio` is cost over
+    effect, and `net_benefit` appears when there is a `wtp`.
+
+    The method is that of Drummond et al., *Methods for the Economic Evaluation of Health Care Programmes*.
+
+    Examples
+    --------
+    >>> table = dg.cea(dg.load("launois"))
+    >>> table.loc[table.status == "frontier", "icer"].round().to_dict()
+    {'Pr0': nan, 'Pr1': 18368.0, 'Pr4': 20897.0, 'Pr6': 52098.0}
+    """
+    if isinstance(model, pd.DataFrame):
+        if values is not None:
+            raise ModelError("values= changes a model's parameters, and a table has none.")
+        return _table(model, cost or "cost", effect or "effect", wtp)
+    at = point(model, values)
+    cost, effect = cost or model.cost, effect or model.effect
+    if cost is None or effect is None:
+        cost, effect = cost_and_effect(model)
+    own = (cost, effect) == (model.cost, model.effect)
+    found = expected(model, at, wtp=wtp if own else None)[:, :, 0]
+    frame = pd.DataFrame(found, strategy_labels(model), list(model.outcomes))
+    return with_conventions(_table(frame, cost, effect, model.wtp if wtp is None and own else wtp), model, at)
+
+
+def _table(frame: pd.DataFrame, cost: str, effect: str, wtp: float | None) -> pd.DataFrame:
+    for column in (cost, effect):
+        if column not in frame.columns:
+            raise unknown("outcome", column, map(str, frame.columns))
+    if frame.empty or frame.index.has_duplicates:
+        raise ModelError(f"The table needs one row for each strategy. It has: {quoted(frame.index) or 'none'}.")
+    costs, effects = ([as_number(v, f"'{c}' of '{s}'") for s, v in frame[c].items()] for c in (cost, effect))
+    status, versus = dominance(costs, effects)
+    table = pd.DataFrame({cost: costs, effect: effects}, frame.index)
+    for name, column in (("incremental_cost", costs), ("incremental_effect", effects)):
+        table[name] = [math.nan if other is None else column[i] - column[other] for i, other in enumerate(versus)]
+    table["icer"] = table["incremental_cost"] / table["incremental_effect"]
+    table["versus"] = [None if other is None else frame.index[other] for other in versus]
+    table["average_ratio"] = table[cost] / table[effect].where(table[effect] != 0)
+    if wtp is not None:
+        table["net_benefit"] = as_number(wtp, "wtp") * table[effect] - table[cost]
+    table["status"] = status
+    table.attrs = dict(frame.attrs)
+    return table.iloc[np.lexsort((np.negative(effects), costs))]
+
+
+def dominance(costs: Sequence[float], effects: Sequence[float]) -> tuple[list[str], list[int | None]]:
+    """Each strategy's status and, on the frontier, the position of the one before it."""
+    costs, effects = _without_noise(costs), _without_noise(effects)
+    points = list(zip(costs, effects, strict=True))
+    undominated: list[tuple[float, float]] = []
+    for candidate in sorted(set(points), key=lambda p: (p[0], -p[1])):
+        if not undominated or candidate[1] > undominated[-1][1]:
+            undominated.append(candidate)
+    hull: list[tuple[float, float]] = []
+    for candidate in undominated:
+        while len(hull) > 1 and _ratio(hull[-2], hull[-1]) > _ratio(hull[-1], candidate) * (1 + _TIE):
+            hull.pop()
+        hull.append(candidate)
+    before = {later: points.index(earlier) for earlier, later in zip(hull, hull[1:], strict=False)}
+    status = {**dict.fromkeys(undominated, "extended"), **dict.fromkeys(hull, "frontier")}
+    return [status.get(p, "dominated") for p in points], [before.get(p) for p in points]
+
+
+def _ratio(cheaper: tuple[float, float], dearer: tuple[float, float]) -> float:
+    return (dearer[0] - cheaper[0]) / (dearer[1] - cheaper[1])
+
+
+def _without_noise(numbers: Sequence[float]) -> list[float]:
+    snapped, anchor = {}, math.nan
+    for number in sorted(numbers):
+        anchor = snapped[number] = anchor if math.isclose(number, anchor, rel_tol=_TIE) else number
+    return [snapped[number] for number in numbers]

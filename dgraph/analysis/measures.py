@@ -1,0 +1,83 @@
+"""The one number that a deterministic analysis follows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dgraph.engine.evaluation import expected, weigh
+from dgraph.engine.faults import InvalidValues
+from dgraph.model.arguments import (
+    ICER,
+    NET_BENEFIT,
+    cost_and_effect,
+    objective_weights,
+    outcome_weights,
+    strategy_index,
+    structure_of,
+)
+from dgraph.model.core import Model
+from dgraph.model.errors import ModelError, quoted
+from dgraph.model.expressions import as_range
+
+
+def outcomes_along(model: Model, inputs: Mapping[str, Any], wtp: float | None) -> np.ndarray:
+    """As `expected`, with an error that says what was being varied."""
+    try:
+        return expected(model, inputs, wtp=wtp)
+    except InvalidValues as error:
+        varied = quoted(name for name, value in inputs.items() if np.ndim(value))
+        raise ModelError(f"While varying {varied}: {error}" if varied else str(error), error.origin) from None
+
+
+def span_of(model: Model, name: str, given: Any = None) -> tuple[float, float]:
+    """The values that a parameter is varied between."""
+    span = model.params[name].span if given is None else as_range(given, f"The range of '{name}'")
+    if span is None:
+        raise ModelError(f"'{name}' has no range. Give it range= or dist= in params.add, or give a range here.")
+    return span
+
+
+@dataclass(frozen=True)
+class Measure:
+    """An outcome, net benefit or ICER, perhaps as an increment. With no `outcome`, the model's objective."""
+
+    model: Model
+    outcome: str | None = None
+    versus: str | None = None
+    wtp: float | None = None
+
+    @property
+    def name(self) -> str:
+        structure_of(self.model)
+        if self.outcome is not None:
+            return self.outcome
+        objective_weights(self.model, self.wtp)
+        return (self.wtp is None and (self.model.maximize or self.model.minimize)) or NET_BENEFIT
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.name == ICER and ICER not in self.model.outcomes
+
+    @property
+    def label(self) -> str:
+        """For an axis."""
+        price = self.model.wtp if self.wtp is None else self.wtp
+        own = "ICER" if self.is_ratio else self.model.labels.get(self.name) or f"Net benefit at {price:,.10g}"
+        return own if self.versus is None else f"{own}, against {self.versus}"
+
+    def of(self, outcomes: np.ndarray) -> np.ndarray:
+        """Strategies by points. An ICER is NaN where the effects are equal."""
+        if self.is_ratio:
+            if self.versus is None:
+                raise ModelError("An ICER compares two strategies: name the other with versus=.")
+            cost, effect = (Measure(self.model, o, self.versus).of(outcomes) for o in cost_and_effect(self.model))
+            return cost / np.where(effect == 0, np.nan, effect)
+        values = weigh(self.model, outcomes, outcome_weights(self.model, self.name, self.wtp))
+        return values if self.versus is None else values - values[strategy_index(self.model, self.versus)]
+
+    def best(self, outcomes: np.ndarray) -> np.ndarray:
+        """At each point, the position of the strategy with the best objective: the first of any tie."""
+        scores = weigh(self.model, outcomes, objective_weights(self.model, self.wtp))
+        return (scores >= scores.max(axis=0) - 1e-13 * abs(scores).max(axis=0)).argmax(axis=0)

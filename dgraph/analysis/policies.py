@@ -1,0 +1,118 @@
+"""Decisions below the root: the best policy, and all of them."""
+
+from collections.abc import Iterator
+
+import networkx as nx
+import pandas as pd
+
+from dgraph.analysis.stated import with_conventions
+from dgraph.engine.evaluation import best_policy, node_values
+from dgraph.model.arguments import objective_weights, point, structure_of
+from dgraph.model.core import Model, Values
+from dgraph.model.errors import ModelError
+from dgraph.model.structure import NodeId, Structure
+
+MOST_POLICIES = 2000
+
+
+def optimal_policy(model: Model, values: Values | str | None = None, *, wtp: float | None = None) -> pd.DataFrame:
+    """Every option of every decision, with its expected outcomes from there on.
+
+    `chosen` marks the best option of each decision (the first, in a tie), and `reached` the decisions that the
+    optimal policy comes to. The index is each decision's node in ``model.graph``.
+
+    Examples
+    --------
+    >>> options = dg.optimal_policy(dg.load("launois"), wtp=30_000)
+    >>> options.loc[options.chosen, "option"].item()
+    'Pr4'
+    """
+    structure, at = structure_of(model), point(model, values)
+    policy, worth = chosen_options(model, at, wtp), node_values(model, at, wtp)
+    reached = {node.id for node in structure.tree(policy=policy)}
+    rows = [
+        (node.id, node.name, branch.label, i == policy[node.id], node.id in reached, *worth[branch.target].values())
+        for node in structure.nodes.values()
+        if node.kind == "decision"
+        for i, branch in enumerate(node.branches)
+    ]
+    columns = ["decision", "option", "chosen", "reached", *model.outcomes]
+    index = pd.Index([row[0] for row in rows], name="node", tupleize_cols=False)
+    return with_conventions(pd.DataFrame([row[1:] for row in rows], index, columns), model, at)
+
+
+def chosen_options(model: Model, at: Values, wtp: float | None = None) -> dict[NodeId, int]:
+    """The position of the best option at every decision, the root's included."""
+    structure, weights = structure_of(model), objective_weights(model, wtp)
+    policy, root = best_policy(model, at, wtp), structure.nodes[structure.root]
+    if root.kind == "decision":
+        worth = node_values(model, at, wtp)
+        scores = [sum(weight * worth[b.target][o] for o, weight in weights.items()) for b in root.branches]
+        policy[root.id] = scores.index(max(scores))
+    return policy
+
+
+def expand_policies(model: Model) -> Model:
+    """A model with one strategy for each distinct policy, so that any analysis can range over them all.
+
+    A policy is named by its choices in the order written, such as ``test/sell/dig``. Decisions that it never
+    reaches do not count. A decision with several parents is one decision, with one choice.
+
+    Examples
+    --------
+    >>> later = dg.decision("Then", {"wait": dg.leaf("Wait", cost=1), "treat": dg.leaf("Treat", cost=9)})
+    >>> model = dg.Model(dg.decision("First", {"nothing": dg.leaf("Nothing"), "test": later}))
+    >>> dg.expand_policies(model).strategies
+    ('nothing', 'test/wait', 'test/treat')
+    """
+    structure = structure_of(model)
+    if not structure.inner_decisions:
+        return model
+    policies = []
+    for policy in _policies(structure):
+        if len(policies) == MOST_POLICIES:
+            raise ModelError(f"The model has more than {MOST_POLICIES:,} distinct policies. Use dg.optimal_policy.")
+        policies.append(policy)
+    names = ["/".join(structure.nodes[n].branches[i].label for n, i in policy.items()) for policy in policies]
+    graph = nx.MultiDiGraph()
+    graph.add_node("policies", kind="decision", name=structure.nodes[structure.root].name)
+    undecided: set[NodeId] = set()
+    for node in structure.tree():
+        if node.kind == "decision" or any(branch.target in undecided for branch in structure.taken(node)):
+            undecided.add(node.id)
+
+    def copy(node: NodeId, number: int | None) -> tuple[int | None, NodeId]:
+        return (number if node in undecided else None, node)
+
+    for node, attributes in model.graph.nodes(data=True):
+        if node not in undecided:
+            states = {"states": [copy(state, None) for state in attributes["states"]]} if "states" in attributes else {}
+            graph.add_node(copy(node, None), **attributes | states)
+            graph.add_edges_from((copy(node, None), copy(t, None), d) for _, t, d in model.graph.edges(node, data=True))
+    for number, (name, policy) in enumerate(zip(names, policies, strict=True)):
+        graph.add_edge("policies", copy(structure.root, number), label=name, order=number)
+        for vertex in structure.tree(policy=policy):
+            if vertex.id in undecided:
+                kind = "step" if vertex.kind == "decision" else vertex.kind
+                graph.add_node(copy(vertex.id, number), **model.graph.nodes[vertex.id] | {"kind": kind})
+                for _, target, data in model.graph.edges(vertex.id, data=True):
+                    if data["order"] == policy.get(vertex.id, data["order"]):
+                        graph.add_edge(copy(vertex.id, number), copy(target, number), **data)
+    return Model.from_graph(graph, model.params, **model.settings)
+
+
+def _policies(structure: Structure) -> Iterator[dict[NodeId, int]]:
+    """Depth first: settle the first open decision that the choices so far can reach."""
+    ahead: dict[NodeId, tuple[NodeId, ...]] = {}
+    for node in structure.tree():
+        below = (decision for branch in structure.taken(node) for decision in ahead[branch.target])
+        ahead[node.id] = (node.id,) if node.kind == "decision" else tuple(dict.fromkeys(below))
+    pending: list[tuple[dict[NodeId, int], tuple[NodeId, ...]]] = [({}, ahead[structure.root])]
+    while pending:
+        policy, waiting = pending.pop()
+        waiting = tuple(decision for decision in waiting if decision not in policy)
+        if not waiting:
+            yield policy
+            continue
+        options = list(enumerate(structure.nodes[waiting[0]].branches))
+        pending += [(policy | {waiting[0]: i}, ahead[b.target] + waiting[1:]) for i, b in reversed(options)]

@@ -1,0 +1,99 @@
+"""The result of a probabilistic sensitivity analysis."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dgraph.analysis.results import strategy_labels
+from dgraph.analysis.sampling import Groups
+from dgraph.analysis.stated import with_conventions
+from dgraph.engine.evaluation import weigh
+from dgraph.model.arguments import objective_weights, outcome_weights, strategy_index
+from dgraph.model.core import Model
+from dgraph.model.distribution import tail_of
+from dgraph.model.errors import ModelError
+from dgraph.model.structure import Policy
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PSA:
+    """What `dg.psa` returns.
+
+    Attributes
+    ----------
+    draws : DataFrame
+        Draws by uncertain parameters.
+    dropped : int
+        The invalid draws that were left out, if that was asked for.
+    """
+
+    model: Model
+    draws: pd.DataFrame
+    seed: int
+    sampling: str
+    dropped: int
+    _outcomes: np.ndarray
+    _sampled: Groups
+    _policy: Policy
+
+    def outcome(
+        self, outcome: str | Callable[..., Any], *, versus: str | None = None, wtp: float | None = None
+    ) -> pd.DataFrame:
+        """Draws by strategies, or with `versus` their increments over that strategy.
+
+        `outcome` is a name, ``"net_benefit"``, or a function whose arguments are named after outcomes, such as
+        ``lambda cost, qaly: cost / qaly``. With `versus`, the function is given the increments.
+        """
+        if callable(outcome):
+            names = inspect.signature(outcome).parameters
+            return pd.DataFrame(outcome(**{name: self.outcome(name, versus=versus, wtp=wtp) for name in names}))
+        values = weigh(self.model, self._outcomes, outcome_weights(self.model, outcome, wtp))
+        if versus is not None:
+            values = values - values[strategy_index(self.model, versus)]
+        frame = pd.DataFrame(values.T, self.draws.index, strategy_labels(self.model), copy=False)
+        return with_conventions(frame, self.model, self.model.values)
+
+    def summary(
+        self,
+        outcome: str | Callable[..., Any] | None = None,
+        *,
+        versus: str | None = None,
+        wtp: float | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """By strategy: the mean, its Monte Carlo error `se`, the SD, and the central interval at `level`.
+
+        With no `outcome`, by outcome and strategy. `se` treats draws as independent, which usually overstates the
+        error of Latin hypercube and Sobol sampling. Where a function is undefined in some draw, its row is NaN.
+        """
+        if outcome is None:
+            parts = {name: self.summary(name, versus=versus, level=level) for name in self.model.outcomes}
+            return with_conventions(pd.concat(parts, names=["outcome"]), self.model, self.model.values)
+        frame, tail = self.outcome(outcome, versus=versus, wtp=wtp), tail_of(level)
+        with np.errstate(invalid="ignore"):
+            low, high = np.quantile(frame.to_numpy(), [tail, 1 - tail], axis=0)
+            mean, sd = frame.mean(skipna=False), frame.std(skipna=False)
+        table = pd.DataFrame({"mean": mean, "se": sd / np.sqrt(len(frame)), "sd": sd, "low": low, "high": high})
+        return with_conventions(table, self.model, self.model.values)
+
+    def _objective(self, wtp: float | None) -> np.ndarray:
+        """Strategies by draws: what is maximised."""
+        return weigh(self.model, self._outcomes, objective_weights(self.model, wtp))
+
+    def __repr__(self) -> str:
+        dropped = f", {self.dropped:,} invalid ones dropped" if self.dropped else ""
+        return f"<PSA of '{self.model.title}': {len(self.draws):,} draws{dropped}, {self.sampling}, seed {self.seed}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html()
+
+
+def as_psa(psa: Any) -> PSA:
+    """A user's PSA."""
+    if not isinstance(psa, PSA):
+        raise ModelError(f"Expected the result of dg.psa(model, n), not {psa!r}.")
+    return psa

@@ -1,0 +1,119 @@
+"""Compile a chain's expected outcomes and its checks, by the cheapest exact method."""
+
+from collections.abc import Iterator
+
+import sympy
+
+from dgraph.engine.checks import Site, failure, must_not_be_negative
+from dgraph.engine.cohort import Cohort
+from dgraph.engine.matrices import Vector, endless_rows, weighted_rows
+from dgraph.engine.moves import closed_states
+from dgraph.model.expressions import CLOCKS, cycle, dwell, symbols_in, time
+from dgraph.model.schedules import Due
+from dgraph.model.structure import NodeId
+
+_REMEDY = "Give the chain cycles=, a discount rate, or a way into an absorbing state that earns nothing."
+
+
+def compile_chain(cohort: Cohort, seen: set[tuple[int | None, int]]) -> tuple[dict[str, int], list[tuple[int, Site]]]:
+    """The expected outcomes and the checks. `seen` holds the checks that another chain already makes."""
+    checks = [*_rate_checks(cohort), *_schedule_checks(cohort), *_branch_checks(cohort, seen)]
+    if cohort.timing.cycles is None:
+        _refuse_endless_earnings(cohort)
+    if _by_matrix(cohort):
+        return {outcome: _from_matrix(cohort, outcome, checks) for outcome in cohort.earning}, checks
+    if cohort.timing.cycles is None:
+        limit = cohort.builder.nodes[cohort.loop][1].cycles
+        cause = f"the chain has no horizon, and its outcomes are still growing after {limit:,} cycles. {_REMEDY}"
+        checks.append((cohort.builder.unfinished(cohort.loop), Site(cohort.entry, cause=cause)))
+    return cohort.stepped_outcomes(), checks
+
+
+def _by_matrix(cohort: Cohort) -> bool:
+    if not cohort.time_invariant:
+        return False
+    cycles = cohort.timing.cycles
+    if cycles is None:
+        return all(cohort.timing.rule(outcome) != "simpson" for outcome in cohort.earning)
+    states = set().union(*cohort.earning.values())
+    return len(states) ** 3 * cycles.bit_length() < min(cohort.graph.subgraph(states).size() * cycles * 2, 20_000)
+
+
+def _from_matrix(cohort: Cohort, outcome: str, checks: list[tuple[int, Site]]) -> int:
+    b, cycles = cohort.builder, cohort.timing.cycles
+    # With a horizon all outcomes use the same states, so that they share the matrix's powers.
+    kept = cohort.earning[outcome] if cycles is None else set().union(*cohort.earning.values())
+    states = [state for state in cohort.states if state in kept]
+    flat, factor, weights = cohort.flat(states), cohort.discount(outcome, b.one), cohort.weights(outcome)
+    start = {state: share for state, share in cohort.start.items() if state in kept}
+    matrix = {s: {t: b.mul(factor, p) for t, p in flat[s].arrivals.items() if t in kept} for s in states}
+    lower = cohort.lowering(states[0])
+    yearly = {s: lower(cohort.structure.nodes[s].outcomes.get(outcome, sympy.S.Zero)) for s in states}
+    per_move = {s: flat[s].payments[outcome] for s in states if outcome in flat[s].payments}
+    if cycles is None:
+        leaving = {s: b.sum(p for t, p in flat[s].arrivals.items() if t not in kept) for s in states}
+        leaks = {s: b.add(b.sub(b.one, factor), b.mul(factor, leaving[s])) for s in states}
+        moving, pivots = endless_rows(b, start, matrix, leaks)
+        cause = f"with these values the cohort is never absorbed, so '{outcome}' has no finite total. {_REMEDY}"
+        checks += [(failure(b, b.apply("less", b.zero, p)), Site(s, cause=cause)) for s, p in pivots.items()]
+        # Every rule that comes here weighs the rows after the first as 1.
+        staying = {s: b.add(moving[s], b.mul(b.constant(weights[0] - 1), start.get(s, b.zero))) for s in states}
+    else:
+        staying = weighted_rows(b, start, matrix, weights)
+        arrivals = weights[1:] if cohort.timing.weight_moves else (1.0,) * cycles
+        moving = weighted_rows(b, start, matrix, arrivals) if per_move else {}
+
+    def earned(masses: Vector, amounts: Vector) -> int:
+        return b.sum(b.mul(masses[state], amounts[state]) for state in masses if state in amounts)
+
+    return b.add(cohort.years(earned(staying, yearly)), b.mul(factor, earned(moving, per_move)))
+
+
+def _refuse_endless_earnings(cohort: Cohort) -> None:
+    closed = closed_states(cohort.graph)
+    for outcome, states in cohort.earning.items():
+        endless = [state for state in cohort.states if state in closed and state in states]
+        if endless and cohort.time_invariant and cohort.timing.rate(outcome).is_zero:
+            cause = f"the cohort is never absorbed: with no horizon it earns undiscounted '{outcome}' here for ever."
+            raise cohort.structure.error(endless[0], f"{cause} {_REMEDY}")
+
+
+def _rate_checks(cohort: Cohort) -> Iterator[tuple[int, Site]]:
+    b = cohort.builder
+    for rate in cohort.timing.rates():
+        site = Site(cohort.entry, cause=f"the discount rate {rate} must be above -1.")
+        yield failure(b, b.apply("less", b.constant(-1), cohort.lower(rate))), site
+
+
+def _branch_checks(cohort: Cohort, seen: set[tuple[int | None, int]]) -> Iterator[tuple[int, Site]]:
+    b, cycles = cohort.builder, cohort.timing.cycles
+    for group in cohort.groups(cohort.chain.states):
+        for node in reversed(cohort.structure.moves(group)):
+            for value in must_not_be_negative(cohort.lowering(group[0]), node):
+                if b.by_dwell(value) and not b.in_loop(value):
+                    # Nobody moves out of the last row, and with no horizon the cohort may die out sooner.
+                    value = b.apply("head", value, b.cycle if cycles is None else b.constant(cycles - 1))
+                check = b.apply("negative", value)
+                if not b.in_loop(check):
+                    yield check, Site(node.id, cohort.chain)
+                elif cycles is None or (cycles, check) not in seen:
+                    seen.add((cycles, check))
+                    yield b.total(cohort.loop, check), Site(node.id, cohort.chain, by_cycle=b.series(cohort.loop, check))
+
+
+def _schedule_checks(cohort: Cohort) -> Iterator[tuple[int, Site]]:
+    """A time that falls between two cycles would be skipped without a word."""
+    b, length = cohort.builder, cohort.timing.cycle_length
+    users: dict[sympy.Expr, NodeId] = {}
+    for node in cohort.structure.moves(cohort.chain.states):
+        users |= {e: node.id for e in node.expressions() if e not in users and symbols_in(e) & CLOCKS}
+    for due, user in {due: user for e, user in users.items() for due in e.atoms(Due)}.items():
+        clock, every, start, _ = due.args
+        clock = clock.xreplace({time: cycle * length, dwell: cycle})
+        if not clock.is_polynomial(cycle) or sympy.degree(clock, cycle) != 1:
+            continue
+        pace = clock.diff(cycle)
+        for cycles in (every / pace, (start - clock.xreplace({cycle: 0})) / pace):
+            whole = b.apply("due", cohort.lower(cycles), b.static((1.0, -1e6, 1e6)))
+            cause = f"the schedule every {float(every):g} from {float(start):g} falls between cycles of {due.args[0]}."
+            yield failure(b, whole), Site(user, cause=cause)

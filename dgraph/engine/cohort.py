@@ -1,0 +1,204 @@
+"""One entry into a chain, compiled as a loop that moves the cohort along the edges in each cycle."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+
+import sympy
+
+from dgraph.engine.builder import Loop
+from dgraph.engine.lowering import Lowering
+from dgraph.engine.moves import Flat, closed_states, earning_states, flatten, state_graph
+from dgraph.model.expressions import cycle, dwell, symbols_in, time
+from dgraph.model.structure import NodeId, Structure, Vertex
+from dgraph.model.timing import endless_weights, row_weights
+
+MOST_CYCLES = 100_000
+MOST_CYCLES_OF_OPEN_TUNNEL = 10_000
+
+
+class Cohort:
+    """The cohort that enters a chain at one Markov node.
+
+    Attributes
+    ----------
+    mass : dict
+        The placeholder for each reachable state's share in the current row. A tunnel has a row for each dwell.
+    """
+
+    def __init__(self, lower: Lowering, structure: Structure, entry: NodeId) -> None:
+        self.lower, self.builder, self.structure = lower, lower.builder, structure
+        self.entry, self.chain = entry, structure.chains[entry]
+        self.timing = self.chain.timing
+        self.start: dict[NodeId, int] = {}
+        for share in structure.nodes[entry].branches:
+            before = self.start.get(share.target, self.builder.zero)
+            self.start[share.target] = self.builder.add(before, lower(share.probability))
+        self.graph = state_graph(structure, self.start)
+        self.states = [state for state in self.chain.states if state in self.graph]
+        self.earning = earning_states(structure, self.graph)
+        self._clocks = self._clocks_by_node()
+        self.caps = {s: self._cap(s) for s in self.chain.states if dwell in self._clocks[s]}
+        self.tunnels = {state for state, cap in self.caps.items() if cap != 0}
+        self.mass = {s: self.builder.carry(i, s in self.tunnels) for i, s in enumerate(self.states)}
+        self._lowerings: dict[tuple[int | None, int], Lowering] = {}
+
+    def _clocks_by_node(self) -> dict[NodeId, frozenset[sympy.Symbol]]:
+        nodes, clocks = self.structure.nodes, {}
+        for node in self.structure.moves(self.chain.states):
+            own = frozenset().union(*map(symbols_in, node.expressions())) & {cycle, time, dwell}
+            below = (clocks[b.target] for b in node.branches if nodes[b.target].kind != "state")
+            clocks[node.id] = own.union(*below)
+        return clocks
+
+    def _cap(self, state: NodeId) -> int | None:
+        """The longest dwell that is told apart. None if it grows without end."""
+        if state not in self.structure.successors(state):
+            return 0
+        limits = [self.structure.nodes[state].max_dwell, self.timing.cycles]
+        return min((limit for limit in limits if limit is not None), default=None)
+
+    @property
+    def time_invariant(self) -> bool:
+        """Whether nothing in the chain depends on the cycle or on the time in a state."""
+        return not self.tunnels and not any(clocks - {dwell} for clocks in self._clocks.values())
+
+    def lowering(self, state: NodeId, row: int | None = None) -> Lowering:
+        """Lowers a state's expressions inside the loop, or at one row."""
+        b = self.builder
+        key = (self.caps.get(state, 0), b.cycle if row is None else b.constant(row))
+        if key not in self._lowerings:
+            cap, now = key
+            dwelt = b.zero if cap == 0 else b.apply("dwells", now if cap is None else b.constant(cap))
+            self._lowerings[key] = Lowering(b, {cycle: now, time: self.years(now), dwell: dwelt})
+        return self._lowerings[key]
+
+    def groups(self, states: Iterable[NodeId]) -> list[list[NodeId]]:
+        """States whose moves can be walked together: each tunnel alone, and all the others."""
+        states = list(states)
+        plain = [state for state in states if state not in self.tunnels]
+        return [group for group in (plain, *([s] for s in states if s in self.tunnels)) if group]
+
+    def flat(self, group: list[NodeId], nodes: Iterable[Vertex] | None = None) -> dict[NodeId, Flat[int]]:
+        """The moves of a group of states, or some nodes of them, flattened."""
+        nodes = self.structure.moves(group) if nodes is None else nodes
+        return flatten(self.structure, nodes, self.lowering(group[0]), self.builder.add, self.builder.mul)
+
+    def years(self, cycles: int) -> int:
+        """A number of cycles in years."""
+        b, length = self.builder, self.timing.cycle_length
+        return b.div(b.mul(cycles, b.constant(length.p)), b.constant(length.q))
+
+    def discount(self, outcome: str, row: int) -> int:
+        """The discount factor of an outcome at a row."""
+        b = self.builder
+        force = b.neg(b.function("log1p", self.lower(self.timing.rate(outcome))))
+        return b.function("exp", b.mul(force, self.years(row)))
+
+    def weights(self, outcome: str) -> tuple[float, ...]:
+        """An outcome's counting weights, as `endless_weights` gives them where there is no horizon."""
+        rule, cycles = self.timing.rule(outcome), self.timing.cycles
+        return tuple(map(float, endless_weights(rule) if cycles is None else row_weights(rule, cycles)))
+
+    def _weighted_discount(self, outcome: str, row: int) -> int:
+        b = self.builder
+        return b.mul(b.apply("weight", row, b.static(self.weights(outcome))), self.discount(outcome, row))
+
+    def state_factor(self, outcome: str, row: int) -> int:
+        """What a yearly outcome of 1 earns in a row."""
+        return self.years(self._weighted_discount(outcome, row))
+
+    def move_factor(self, outcome: str) -> int:
+        """What an outcome of 1 earns on a move out of the current row."""
+        arrival = self.builder.add(self.builder.cycle, self.builder.one)
+        return (self._weighted_discount if self.timing.weight_moves else self.discount)(outcome, arrival)
+
+    @cached_property
+    def _step(self) -> tuple[dict[NodeId, int], list[tuple[str, int, int]]]:
+        """The next row, and each ``(outcome, mass, amount)`` paid on the way to it."""
+        b = self.builder
+        entering: dict[NodeId, int] = defaultdict(lambda: b.zero)
+        staying: dict[NodeId, int] = defaultdict(lambda: b.zero)
+        payments: list[tuple[str, int, int]] = []
+        for group in self.groups(self.states):
+            lower, nodes = self.lowering(group[0]), self.structure.moves(group)
+            # Subtrees that do not change with time are flattened outside the loop; mass flows through the rest.
+            flat = self.flat(group, [n for n in nodes if not (self._clocks[n.id] - {dwell} and n.branches)])
+            through = defaultdict(lambda: b.zero, {state: self.mass[state] for state in group})
+            for node in reversed(nodes):
+                if (mass := through.pop(node.id, None)) is None:
+                    continue
+                if node.id in flat:
+                    onward, paid = list(flat[node.id].arrivals.items()), flat[node.id].payments
+                else:
+                    onward = [(branch.target, lower(branch.probability)) for branch in node.branches]
+                    paid = {} if node.kind == "state" else {o: lower(e) for o, e in node.outcomes.items()}
+                payments += [(outcome, mass, amount) for outcome, amount in paid.items()]
+                for target, probability in onward:
+                    flow = b.mul(mass, probability)
+                    if self.structure.nodes[target].kind != "state":
+                        through[target] = b.add(through[target], flow)
+                    elif target in self.tunnels and target == group[0]:
+                        staying[target] = b.add(staying[target], flow)
+                    else:
+                        entering[target] = b.add(entering[target], b.fold(flow))
+        following = {state: entering[state] for state in self.states}
+        for state in self.tunnels.intersection(self.states):
+            following[state] = b.apply("push", entering[state], b.rows_like(staying[state], self.mass[state]))
+            if (cap := self.caps[state]) is not None:
+                following[state] = b.apply("cap", following[state], b.static(cap + 1))
+        return following, payments
+
+    @cached_property
+    def loop(self) -> int:
+        """The loop over cycles. With no horizon it ends once what is left can no longer matter."""
+        b = self.builder
+        following = self._step[0]
+        first_row = b.apply("dwells", b.zero)
+        starts = tuple(self.start.get(s, b.zero) for s in self.states)
+        starts = tuple(b.rows_like(v, first_row) if s in self.tunnels else v for s, v in zip(self.states, starts, strict=True))
+        nexts = tuple(following.values())
+        if self.timing.cycles is not None:
+            return b.loop(Loop(self.timing.cycles, starts, nexts))
+        transient = set(self.states) - closed_states(self.graph)
+        watched = {outcome: states | transient for outcome, states in self.earning.items()} or {"": transient}
+        remaining = b.sum(
+            b.mul(self.discount(outcome, b.cycle), b.sum(b.fold(following[s]) for s in self.states if s in states))
+            for outcome, states in watched.items()
+        )
+        limit = MOST_CYCLES_OF_OPEN_TUNNEL if None in self.caps.values() else MOST_CYCLES
+        return b.loop(Loop(limit, starts, nexts, remaining))
+
+    def last_row(self, state: NodeId, outcome: str) -> int:
+        """What a state earns in the row after the last move."""
+        b, cycles = self.builder, self.timing.cycles
+        amount = self.structure.nodes[state].outcomes.get(outcome)
+        if amount is None or cycles is None:
+            return b.zero
+        earned = b.mul(b.final(self.loop, self.mass[state]), self.lowering(state, cycles)(amount))
+        return b.mul(b.fold(earned), self.state_factor(outcome, b.constant(cycles)))
+
+    def stepped_outcomes(self) -> dict[str, int]:
+        """The expected outcomes, by running the loop."""
+        b = self.builder
+        earned = {outcome: b.zero for outcome in self.earning}
+        in_rows = {outcome: self.state_factor(outcome, b.cycle) for outcome in earned}
+        on_moves = {outcome: self.move_factor(outcome) for outcome in earned}
+        terms = [(outcome, mass, amount, on_moves) for outcome, mass, amount in self._step[1]]
+        for state in self.states:
+            for outcome, amount in self.structure.nodes[state].outcomes.items():
+                if outcome in earned:
+                    terms.append((outcome, self.mass[state], self.lowering(state)(amount), in_rows))
+                    earned[outcome] = b.add(earned[outcome], self.last_row(state, outcome))
+        # Masses that earn the same amount are summed first, and a constant amount is applied after the loop.
+        pooled: dict[tuple[str, int, int], int] = defaultdict(lambda: b.zero)
+        for outcome, mass, amount, factors in terms:
+            if amount == b.zero:
+                continue
+            if b.in_loop(amount) or b.by_dwell(amount):
+                mass, amount = b.mul(mass, amount), b.one
+            key = (outcome, amount, factors[outcome])
+            pooled[key] = b.add(pooled[key], b.fold(mass))
+        for (outcome, amount, factor), mass in pooled.items():
+            earned[outcome] = b.add(earned[outcome], b.mul(amount, b.total(self.loop, b.mul(mass, factor))))
+        return earned

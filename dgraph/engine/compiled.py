@@ -1,0 +1,120 @@
+"""A model rolled back into program values, once, and the programs cut from them."""
+
+import threading
+from collections.abc import Callable, Hashable, Mapping, Sequence
+
+from dgraph.engine.builder import Builder
+from dgraph.engine.chains import compile_chain
+from dgraph.engine.checks import Site, must_not_be_negative
+from dgraph.engine.cohort import Cohort
+from dgraph.engine.lowering import Lowering
+from dgraph.engine.program import Program
+from dgraph.engine.scheduling import schedule_program
+from dgraph.model.arguments import has_objective, objective_weights, structure_of
+from dgraph.model.core import Model
+from dgraph.model.errors import ModelError
+from dgraph.model.structure import NodeId, Policy, Structure, Vertex
+
+Outcomes = dict[str, int]
+# Builders grow as programs are asked for, and threads may share a model.
+_LOCK = threading.RLock()
+
+
+class Compiled:
+    """The value of every outcome at every node of the tree.
+
+    A decision below the root follows `policy`, or else takes the option with the best `objective` (the first of
+    any tie) at whatever values the program is run with.
+    """
+
+    lock = _LOCK
+
+    def __init__(self, structure: Structure, policy: Policy, objective: Mapping[str, float]) -> None:
+        self.structure, self.policy, self._objective = structure, policy, objective
+        self.builder = Builder()
+        self.lower = Lowering(self.builder)
+        self.values: dict[NodeId, Outcomes] = {}
+        self.choices: dict[NodeId, int] = {}
+        self.cohorts: dict[NodeId, Cohort] = {}
+        self._checks: dict[int, Site] = {}
+        self._checked_in_loops: set[tuple[int | None, int]] = set()
+        self._programs: dict[Hashable, Program] = {}
+        for node in structure.tree(policy=policy):
+            try:
+                self._roll_back(node)
+            except ModelError as error:
+                raise error if str(error).startswith("At ") else structure.error(node.id, str(error)) from None
+        self._checks.pop(self.builder.zero, None)
+        self.sites = list(self._checks.values())
+        root = structure.nodes[structure.root]
+        options = [self._with_own(root, self.values[b.target]) for b in root.branches if root.kind == "decision"]
+        self.strategies: list[Outcomes] = options or [self.values[root.id]]
+
+    def _roll_back(self, node: Vertex) -> None:
+        b = self.builder
+        for value in must_not_be_negative(self.lower, node):
+            self._checks.setdefault(b.apply("negative", value), Site(node.id))
+        branches = self.structure.taken(node, self.policy)
+        below: Outcomes = {}
+        if node.kind == "markov":
+            self.cohorts[node.id] = Cohort(self.lower, self.structure, node.id)
+            below, checks = compile_chain(self.cohorts[node.id], self._checked_in_loops)
+            for check, site in checks:
+                self._checks.setdefault(check, site)
+        elif node.kind == "decision":
+            below = self._best(node, [self.values[branch.target] for branch in branches])
+        else:
+            for branch in branches:
+                probability = self.lower(branch.probability)
+                for outcome, value in self.values[branch.target].items():
+                    below[outcome] = b.add(below.get(outcome, b.zero), b.mul(probability, value))
+        self.values[node.id] = self._with_own(node, below)
+
+    def _with_own(self, node: Vertex, below: Outcomes) -> Outcomes:
+        b = self.builder
+        return below | {o: b.add(self.lower(e), below.get(o, b.zero)) for o, e in node.outcomes.items()}
+
+    def _best(self, node: Vertex, options: list[Outcomes]) -> Outcomes:
+        b = self.builder
+        best, choice = options[0], b.constant(self.policy.get(node.id, 0))
+        for index, option in enumerate(options[1:], 1):
+            better = b.apply("less", self.weighted(best, self._objective), self.weighted(option, self._objective))
+            best = {o: b.where(better, option.get(o, b.zero), best.get(o, b.zero)) for o in best | option}
+            choice = b.where(better, b.constant(index), choice)
+        self.choices[node.id] = choice
+        return best
+
+    def weighted(self, outcomes: Outcomes, weights: Mapping[str, float]) -> int:
+        """A weighted sum of outcomes, such as net benefit."""
+        b = self.builder
+        return b.sum(b.mul(b.constant(weight), outcomes.get(name, b.zero)) for name, weight in weights.items())
+
+    def program(self, key: Hashable, outputs: Callable[[], Sequence[int]], careful: bool = False) -> Program:
+        """The program for some values and all the checks, kept under `key`."""
+        with _LOCK:
+            if (key, careful) not in self._programs:
+                self._programs[key, careful] = schedule_program(self.builder, outputs(), list(self._checks), careful)
+            return self._programs[key, careful]
+
+
+def compiled(model: Model, policy: Policy | None = None, wtp: float | None = None) -> Compiled:
+    """A model's compiled form, made on first use. `wtp` overrides the objective of decisions below the root."""
+    structure = structure_of(model)
+    undecided = [node for node in structure.inner_decisions if node not in (policy or {})]
+    if undecided and wtp is None and not has_objective(model):
+        raise structure.error(
+            undecided[0],
+            "this decision needs an objective. Give the model maximize=, minimize= or wtp=, "
+            "or compare every policy with dg.expand_policies(model).",
+        )
+    objective = objective_weights(model, wtp) if undecided else {}
+    return compiled_for(model, policy or {}, objective)
+
+
+def compiled_for(model: Model, policy: Policy, objective: Mapping[str, float]) -> Compiled:
+    """As `compiled`, with the objective spelt out. With an empty one, each open decision takes its first option."""
+    key = (frozenset(policy.items()), tuple(objective.items()))
+    with _LOCK:
+        if key not in model._compiled:
+            model._compiled[key] = Compiled(structure_of(model), policy, objective)
+        return model._compiled[key]

@@ -1,0 +1,100 @@
+"""The one evaluator behind the base case, sweeps and the PSA. Each input is a number or an array over draws."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dgraph.engine.adjoint import gradient_of
+from dgraph.engine.compiled import Compiled, compiled, compiled_for
+from dgraph.engine.faults import invalid_values
+from dgraph.engine.program import NOT_FINITE, Program
+from dgraph.model.arguments import has_objective, objective_weights, structure_of
+from dgraph.model.core import Model
+from dgraph.model.structure import NodeId, Policy
+
+Inputs = Mapping[str, Any]
+
+
+def run(form: Compiled, key: Hashable, outputs: Callable[[], Sequence[int]], inputs: Inputs) -> np.ndarray:
+    """Some compiled values by draws. Raises `InvalidValues` if any draw fails a check."""
+    results, failed = form.program(key, outputs).run(inputs)
+    if failed:
+        raise invalid_values(form, inputs, failed)
+    return results
+
+
+def outcome_program(model: Model, form: Compiled) -> Program:
+    """The program whose outputs are the outcomes of each strategy in turn."""
+    zero = form.builder.zero
+    return form.program("outcomes", lambda: [s.get(o, zero) for s in form.strategies for o in model.outcomes])
+
+
+def expected(model: Model, inputs: Inputs, policy: Policy | None = None, wtp: float | None = None) -> np.ndarray:
+    """Expected values: strategies by outcomes by draws."""
+    return _expected(model, compiled(model, policy, wtp), inputs)
+
+
+def _expected(model: Model, form: Compiled, inputs: Inputs) -> np.ndarray:
+    results, failed = outcome_program(model, form).run(inputs)
+    if failed:
+        raise invalid_values(form, inputs, failed)
+    return results.reshape(len(model.strategies), len(model.outcomes), results.shape[1])
+
+
+def weigh(model: Model, outcomes: np.ndarray, weights: Mapping[str, float]) -> np.ndarray:
+    """Strategies by draws: a weighted sum of the outcomes that `expected` gives."""
+    return np.sum([weight * outcomes[:, model.outcomes.index(name)] for name, weight in weights.items()], axis=0)
+
+
+def slopes(
+    model: Model, weights: Mapping[str, float], inputs: Inputs, policy: Policy | None = None, wtp: float | None = None
+) -> np.ndarray:
+    """Derivatives of a weighted sum of outcomes: strategies by parameters by draws."""
+    form = compiled(model, policy, wtp)
+    b, names = form.builder, tuple(model.values)
+
+    def outputs() -> list[int]:
+        # The value comes too: where it is undefined, its derivatives can still look finite.
+        values = [form.weighted(strategy, weights) for strategy in form.strategies]
+        return [slope for value in values for slope in gradient_of(b, value, map(b.input, names))] + values
+
+    key = ("slopes", tuple(weights.items()), names)
+    results, failed = form.program(key, outputs).run(inputs)
+    if list(failed) == [NOT_FINITE]:
+        _expected(model, form, inputs)
+        # An undefined slope on a branch that is not taken, or times an exact 0, does not count.
+        results, failed = form.program(key, outputs, careful=True).run(inputs)
+    if failed:
+        raise invalid_values(form, inputs, failed)
+    return results[: -len(form.strategies)].reshape(len(form.strategies), len(names), results.shape[1])
+
+
+def best_policy(model: Model, point: Inputs, wtp: float | None = None) -> dict[NodeId, int]:
+    """The option taken at each decision below the root."""
+    decisions = structure_of(model).inner_decisions
+    if not decisions:
+        return {}
+    form = compiled(model, None, wtp)
+    choices = run(form, "choices", lambda: [form.choices[node] for node in decisions], point)
+    return {node: int(choice) for node, choice in zip(decisions, choices[:, 0], strict=True)}
+
+
+def node_values(model: Model, point: Inputs, wtp: float | None = None) -> dict[NodeId, dict[str, float]]:
+    """The expected outcomes from each node of the tree on, its own included."""
+    form = compiled(model, None, wtp)
+    zero = form.builder.zero
+    found = run(form, "nodes", lambda: [v.get(o, zero) for v in form.values.values() for o in model.outcomes], point)
+    rows = found.reshape(len(form.values), len(model.outcomes)).tolist()
+    return {node: dict(zip(model.outcomes, row, strict=True)) for node, row in zip(form.values, rows, strict=True)}
+
+
+def any_form(model: Model) -> Compiled:
+    """A compiled form that holds every check, even of a model that has no objective."""
+    decides = structure_of(model).inner_decisions and has_objective(model)
+    return compiled_for(model, {}, objective_weights(model) if decides else {})
+
+
+def check_base_case(model: Model) -> None:
+    """Raise if the base case fails a check."""
+    _expected(model, any_form(model), model.values)

@@ -1,0 +1,156 @@
+"""Explain a failed check: where it stands, in which cycle, and the value found."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+
+from dgraph.engine.checks import SUM_TOLERANCE, Site
+from dgraph.engine.cohort import Cohort
+from dgraph.engine.compiled import Compiled
+from dgraph.engine.expressions import values_of
+from dgraph.engine.operations import NEGATIVE_TOLERANCE
+from dgraph.engine.program import NOT_FINITE
+from dgraph.model.errors import ModelError
+from dgraph.model.expressions import CLOCKS, dwell, exact, symbols_in
+from dgraph.model.structure import Vertex
+from dgraph.model.tables import Lookup
+
+Point = Mapping[str, float]
+
+
+class InvalidValues(ModelError):
+    """Some values make a model meaningless. `invalid` marks the draws that do."""
+
+    invalid: np.ndarray
+
+
+def invalid_values(form: Compiled, inputs: Mapping[str, Any], failed: Mapping[int, np.ndarray]) -> InvalidValues:
+    """The error for the first draw that fails a check."""
+    invalid = np.logical_or.reduce(list(failed.values()))
+    draw = int(invalid.argmax())
+    check = min((check for check, draws in failed.items() if draws[draw]), key=lambda c: (c == NOT_FINITE, c))
+    cause = explain(form, check, at_draw(inputs, draw))
+    error = InvalidValues(str(cause), cause.origin)
+    error.invalid = invalid
+    return error
+
+
+def at_draw(inputs: Mapping[str, Any], draw: int) -> dict[str, float]:
+    """The values of one draw."""
+    return {name: float(value[draw] if np.ndim(value) else value) for name, value in inputs.items()}
+
+
+def explain(form: Compiled, check: int, point: Point) -> ModelError:
+    """Why a check fails at one point."""
+    if check == NOT_FINITE:
+        return _undefined_outcome(form, point)
+    site = form.sites[check]
+    if site.cause:
+        return form.structure.error(site.node, site.cause)
+    node = form.structure.nodes[site.node]
+    probabilities = [branch.probability for branch in node.branches]
+    moments = _moments(form, site, point)
+    found = values_of(probabilities, {**point, **moments})
+    bad = ~(found >= -NEGATIVE_TOLERANCE).all(axis=0) | (abs(found.sum(axis=0) - 1) > SUM_TOLERANCE)
+    first = int(bad.argmax())
+    here = at_draw({**point, **moments}, first)
+    return _error(form, node, probabilities, here, _branch_fault(node, found[:, first], here))
+
+
+def _moments(form: Compiled, site: Site, point: Point) -> dict[str, np.ndarray]:
+    """The clocks at which a check in a chain first fails: one cycle, and each dwell that it allows."""
+    if site.chain is None:
+        return {}
+    timing = site.chain.timing
+    if site.by_cycle is None:
+        cycles = dwells = np.arange(float(timing.cycles or 1))
+    else:
+        series = site.by_cycle
+        (flags,), _ = form.program(("series", series), lambda: [series]).run_block(point)
+        dwells = np.arange(next(cycle for cycle, flag in enumerate(flags) if np.any(flag)) + 1.0)
+        cycles = np.full(len(dwells), dwells[-1])
+    return _clocks(cycles, dwells, timing.cycle_length)
+
+
+def _clocks(cycles: np.ndarray, dwells: np.ndarray, length: sympy.Rational) -> dict[str, np.ndarray]:
+    return {"cycle": cycles, "time": cycles * length.p / length.q, "dwell": dwells}
+
+
+def _branch_fault(node: Vertex, found: np.ndarray, point: Point) -> str:
+    given = [(branch, value) for branch, value in zip(node.branches, found, strict=True) if not branch.rest]
+    for branch, value in given:
+        if not np.isfinite(value):
+            return f"branch '{branch.label}' has no probability: {why_undefined(branch.probability, point)}"
+        if not -NEGATIVE_TOLERANCE <= value <= 1 + SUM_TOLERANCE:
+            return f"branch '{branch.label}' has probability {value:.10g}, which is outside [0, 1]."
+    total = sum(value for _, value in given)
+    for branch in node.branches:
+        if branch.rest:
+            return f"the other branches sum to {total:.13g}, which leaves {1 - total:.10g} for branch '{branch.label}'."
+    return f"the probabilities sum to {total:.12g}, not 1. Let one branch take dg.REST."
+
+
+def why_undefined(expression: sympy.Expr, point: Point) -> str:
+    """The innermost part of an expression that has no finite value."""
+    while True:
+        parts = [part for part in _operands(expression, point) if not part.is_Atom]
+        undefined = [part for part in parts if not np.isfinite(values_of([part], point)).all()]
+        if not undefined:
+            break
+        expression = undefined[0]
+    if isinstance(expression, Lookup):
+        return expression.args[0].rows.missing(float(values_of([expression.args[1]], point)[0, 0]))
+    if isinstance(expression, sympy.Piecewise):
+        return f"no condition of {expression} holds."
+    return f"{exact(expression)} is not a finite number."
+
+
+def _operands(expression: sympy.Basic, point: Point) -> Iterator[sympy.Basic]:
+    if not isinstance(expression, sympy.Piecewise):
+        yield from expression.args
+        return
+    for piece, condition in expression.args:
+        yield condition
+        if values_of([condition], point)[0, 0] != 0:
+            yield piece
+            return
+
+
+def _undefined_outcome(form: Compiled, point: Point) -> ModelError:
+    structure = form.structure
+    places: list[tuple[Vertex, str, dict[str, np.ndarray]]] = []
+    for node in structure.tree(policy=form.policy):
+        places += [(node, outcome, {}) for outcome in node.outcomes]
+        if node.kind == "markov":
+            places += _chain_places(form.cohorts[node.id])
+    for node, outcome, moments in places:
+        amount = node.outcomes[outcome]
+        if not (finite := np.isfinite(values_of([amount], {**point, **moments})[0])).all():
+            here = at_draw({**point, **moments}, int(finite.argmin()))
+            return _error(form, node, [amount], here, f"outcome '{outcome}' has no value: {why_undefined(amount, here)}")
+    return ModelError("A result is not a finite number: it overflows, or a derivative does not exist at these values.")
+
+
+def _chain_places(cohort: Cohort) -> Iterator[tuple[Vertex, str, dict[str, np.ndarray]]]:
+    horizon = cohort.timing.cycles
+    for state in cohort.states:
+        for node in cohort.structure.moves([state]):
+            for outcome, amount in node.outcomes.items():
+                rows = np.arange(horizon or 2000)
+                if node.kind == "state" and horizon:
+                    rows = np.flatnonzero(cohort.weights(outcome))
+                cap = cohort.caps.get(state, 0) if dwell in symbols_in(amount) else 0
+                longest = rows if cap is None else np.minimum(rows, cap)
+                dwells = np.concatenate([np.arange(most + 1.0) for most in longest] or [[]])
+                yield node, outcome, _clocks(np.repeat(rows, longest + 1) * 1.0, dwells, cohort.timing.cycle_length)
+
+
+def _error(form: Compiled, node: Vertex, expressions: list[sympy.Expr], point: Point, cause: str) -> ModelError:
+    symbols = frozenset().union(*map(symbols_in, expressions))
+    if "cycle" in point:
+        cause = f"in cycle {point['cycle']:g}" + (f" at dwell {point['dwell']:g}" if dwell in symbols else "") + f", {cause}"
+    if names := sorted(symbol.name for symbol in symbols - CLOCKS):
+        cause += " Here " + ", ".join(f"{name} = {point[name]:.10g}" for name in names) + "."
+    return form.structure.error(node.id, cause)

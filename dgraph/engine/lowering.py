@@ -1,0 +1,136 @@
+"""Turn sympy expressions into program values."""
+
+import functools
+from collections.abc import Callable, Mapping
+
+import sympy
+
+from dgraph.engine.builder import Builder
+from dgraph.model.errors import ModelError
+from dgraph.model.schedules import Due
+from dgraph.model.tables import Lookup
+
+# The name that NumPy or scipy.special gives each function of one argument.
+FUNCTIONS: dict[type, str] = {
+    sympy.exp: "exp",
+    sympy.log: "log",
+    sympy.Abs: "abs",
+    sympy.sign: "sign",
+    sympy.floor: "floor",
+    sympy.ceiling: "ceil",
+    sympy.sin: "sin",
+    sympy.cos: "cos",
+    sympy.tanh: "tanh",
+    sympy.erf: "erf",
+    sympy.erfc: "erfc",
+    sympy.gamma: "gamma",
+    sympy.loggamma: "gammaln",
+}
+
+
+class Lowering:
+    """Call it with an expression for its value. A symbol is an input, unless `bound` gives its value."""
+
+    def __init__(self, builder: Builder, bound: Mapping[sympy.Symbol, int] | None = None) -> None:
+        self.builder = builder
+        self._values: dict[sympy.Basic, int] = dict(bound or {})
+
+    def __call__(self, expression: sympy.Basic) -> int:
+        value = self._values.get(expression)
+        if value is None:
+            value = self._values[expression] = self._lower(expression)
+        return value
+
+    def _lower(self, e: sympy.Basic) -> int:
+        b = self.builder
+        if e.is_Symbol:
+            return b.input(e.name)
+        if isinstance(e, sympy.logic.boolalg.Boolean):
+            return self._condition(e)
+        if e.is_Atom:
+            return b.constant(e if e.is_extended_real else "nan")
+        if e.is_Add:
+            return self._sum(e)
+        if e.is_Mul:
+            return self._factors(e.args)
+        if e.is_Pow:
+            return self._power(self(e.base), e.exp)
+        if type(e) in FUNCTIONS and len(e.args) == 1:
+            return b.function(FUNCTIONS[type(e)], self(e.args[0]))
+        if isinstance(e, sympy.Min | sympy.Max | sympy.Mod):
+            return functools.reduce(functools.partial(b.apply, type(e).__name__.lower()), map(self, e.args))
+        if isinstance(e, sympy.Heaviside):
+            return self(e.rewrite(sympy.Piecewise))
+        if isinstance(e, sympy.Piecewise):
+            value = b.constant("nan")
+            for piece, condition in reversed(e.args):
+                value = b.where(self(condition), self(piece), value)
+            return value
+        if isinstance(e, Due):
+            return b.apply("due", self(e.args[0]), b.static(tuple(map(float, e.args[1:]))))
+        if isinstance(e, Lookup):
+            source, x, *values = e.args
+            tables = [(source.rows, b.one), *((source.share_of(i), self(v)) for i, v in enumerate(values))]
+            return b.sum(b.mul(b.apply("lookup", self(x), b.static(rows)), value) for rows, value in tables)
+        known = ", ".join(function.__name__ for function in FUNCTIONS)
+        raise ModelError(
+            f"'{type(e).__name__}' cannot be computed, in {e}. An expression may use arithmetic, tables, "
+            f"schedules, Piecewise, Min, Max, Mod, {known}."
+        )
+
+    def _hoisted_first(self, values: list[int], combine: Callable[[int, int], int], start: int) -> int:
+        """Combine what does not vary by cycle or dwell first, so that it stays outside the loop."""
+        b = self.builder
+        ordered = sorted(values, key=lambda v: (b.by_dwell(v) and b.in_loop(v), b.by_dwell(v), b.in_loop(v)))
+        return functools.reduce(combine, ordered, start)
+
+    def _sum(self, e: sympy.Add) -> int:
+        b = self.builder
+        added, taken = [], []
+        for term in e.args:
+            coefficient, factors = term.as_coeff_mul()
+            if coefficient is sympy.S.NegativeOne and factors:
+                taken.append(self._factors(factors))
+            else:
+                added.append(self(term))
+        return b.sub(self._hoisted_first(added, b.add, b.zero), self._hoisted_first(taken, b.add, b.zero))
+
+    def _factors(self, factors: tuple[sympy.Expr, ...]) -> int:
+        b = self.builder
+        above, below = [], []
+        for factor in factors:
+            if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
+                below.append(self._power(self(factor.base), -factor.exp))
+            elif factor.is_Rational and not factor.is_Integer and max(abs(factor.p), factor.q) < 2**53:
+                # Dividing keeps 36/12 exactly 3, where multiplying by 1/12 need not.
+                above.append(b.constant(factor.p))
+                below.append(b.constant(factor.q))
+            else:
+                above.append(self(factor))
+        return b.div(self._hoisted_first(above, b.mul, b.one), self._hoisted_first(below, b.mul, b.one))
+
+    def _power(self, base: int, exponent: sympy.Expr) -> int:
+        b = self.builder
+        if exponent.is_Integer and abs(exponent) <= 4:
+            product = functools.reduce(b.mul, [base] * abs(int(exponent)), b.one)
+            return product if exponent > 0 else b.div(b.one, product)
+        return b.apply("pow", base, self(exponent))
+
+    def _condition(self, e: sympy.Basic) -> int:
+        b = self.builder
+        if e in (sympy.true, sympy.false):
+            return b.constant(bool(e))
+        values = [self(argument) for argument in e.args]
+        if isinstance(e, sympy.And):
+            return functools.reduce(b.mul, values)
+        if isinstance(e, sympy.Or):
+            return functools.reduce(functools.partial(b.apply, "max"), values)
+        if isinstance(e, sympy.Not):
+            return b.sub(b.one, values[0])
+        if isinstance(e, sympy.ITE):
+            return b.where(*values)
+        if not e.is_Relational:
+            raise ModelError(f"The condition {e} cannot be computed. Use comparisons joined by &, | and ~.")
+        left, right = reversed(values) if e.rel_op in (">", "<=") else values
+        holds = b.apply("equal" if e.rel_op in ("==", "!=") else "less", left, right)
+        return b.sub(b.one, holds) if e.rel_op in ("<=", ">=", "!=") else holds

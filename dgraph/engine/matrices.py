@@ -1,0 +1,74 @@
+"""Time spent in each state of a time-invariant chain, without stepping through its cycles."""
+
+import functools
+from collections.abc import Sequence
+
+from dgraph.engine.builder import Builder
+from dgraph.model.structure import NodeId
+
+Vector = dict[NodeId, int]
+Matrix = dict[NodeId, Vector]
+
+
+def _times(b: Builder, vector: Vector, matrix: Matrix, plus: Vector) -> Vector:
+    product = dict(plus)
+    for state, mass in vector.items():
+        for target, probability in matrix[state].items():
+            product[target] = b.add(product.get(target, b.zero), b.mul(mass, probability))
+    return product
+
+
+def weighted_rows(b: Builder, start: Vector, matrix: Matrix, weights: Sequence[float]) -> Vector:
+    """The sum over t of ``weights[t] * start * matrix**t``, by Estrin's scheme.
+
+    Counting rules repeat their weights, so equal halves are computed once and the work grows as log(cycles).
+    """
+
+    @functools.cache
+    def power(exponent: int) -> Matrix:
+        if exponent == 1:
+            return matrix
+        half = power(exponent // 2)
+        return {state: _times(b, row, half, {}) for state, row in half.items()}
+
+    @functools.cache
+    def rows(part: tuple[float, ...]) -> Vector:
+        if len(part) == 1:
+            return {state: b.mul(b.constant(part[0]), mass) for state, mass in start.items() if part[0]}
+        half = 1 << (len(part) - 1).bit_length() - 1
+        return _times(b, rows(part[half:]), power(half), rows(part[:half]))
+
+    return rows(tuple(weights))
+
+
+def endless_rows(b: Builder, start: Vector, matrix: Matrix, leaks: Vector) -> tuple[Vector, Vector]:
+    """The sum over all t of ``start * matrix**t``, and each state's pivot, which must be above zero.
+
+    States are eliminated one by one. A pivot is the sum of the ways out rather than one minus the way back
+    (Grassmann, Taksar and Heyman, Operations Research 1985), so small probabilities keep their digits.
+    """
+    rows = {state: dict(row) for state, row in matrix.items()}
+    sources: dict[NodeId, dict[NodeId, None]] = {state: {} for state in rows}
+    for state, row in rows.items():
+        for target in row:
+            sources[target][state] = None
+    inflow, leaks, pivots, eliminated = dict(start), dict(leaks), {}, []
+    for state in matrix:
+        row = rows.pop(state)
+        row.pop(state, None)
+        pivots[state] = b.sum([leaks[state], *row.values()])
+        onward = {state: {target: b.div(probability, pivots[state]) for target, probability in row.items()}}
+        entering = {source: rows[source].pop(state) for source in sources[state] if source in rows}
+        for source, probability in entering.items():
+            rows[source] = _times(b, {state: probability}, onward, rows[source])
+            leaks[source] = b.add(leaks[source], b.mul(probability, b.div(leaks[state], pivots[state])))
+            for target in row:
+                sources[target][source] = None
+        arriving = inflow.pop(state, b.zero)
+        inflow = _times(b, {state: arriving}, onward, inflow)
+        eliminated.append((state, arriving, entering))
+    stay: Vector = {}
+    for state, arriving, entering in reversed(eliminated):
+        through = (b.mul(stay[source], probability) for source, probability in entering.items())
+        stay[state] = b.div(b.sum([arriving, *through]), pivots[state])
+    return stay, pivots

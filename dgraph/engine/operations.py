@@ -1,0 +1,206 @@
+"""The arithmetic that a compiled program is made of.
+
+Every operation takes two operands; one that needs a single operand ignores the second. A value is a NumPy
+scalar, an array over draws, or, in a tunnel state, a two-dimensional array of dwell by draws.
+"""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dgraph.model.schedules import is_due
+
+Operation = Callable[[Any, Any], Any]
+
+# Recognised by identity, so that a year in which no screen is due costs no array arithmetic.
+ZERO = np.float64(0)
+ONE = np.float64(1)
+NEGATIVE_TOLERANCE = 1e-12
+
+
+def scalar(number: float) -> np.float64:
+    """A number as a program holds it."""
+    return ZERO if number == 0 else ONE if number == 1 else np.float64(number)
+
+
+@dataclass(frozen=True)
+class Unary:
+    """A function of NumPy or scipy.special as an operation. SciPy is imported only if it is needed."""
+
+    name: str
+
+    def resolve(self) -> Operation:
+        if hasattr(np, self.name):
+            return _First(getattr(np, self.name))
+        from scipy import special
+
+        return _First(getattr(special, self.name))
+
+
+@dataclass(frozen=True, slots=True)
+class _First:
+    function: Callable[[Any], Any]
+
+    def __call__(self, a: Any, _: Any) -> Any:
+        return self.function(a)
+
+
+def _truth(condition: Any, a: Any, b: Any) -> Any:
+    """A condition as 0 or 1. It stays NaN for NaN operands, so that no comparison hides a missing value."""
+    missing = np.isnan(a) | np.isnan(b)
+    if missing.ndim:
+        return np.where(missing, np.nan, condition)
+    return np.float64(np.nan) if missing else ONE if condition else ZERO
+
+
+def _less(a: Any, b: Any) -> Any:
+    return _truth(a < b, a, b)
+
+
+def _equal(a: Any, b: Any) -> Any:
+    return _truth(a == b, a, b)
+
+
+def _due(x: Any, times: tuple[float, float, float]) -> Any:
+    return _truth(is_due(x, times), x, x)
+
+
+def _gate(condition: Any, value: Any) -> Any:
+    return np.where(condition == 0, 0.0, condition * value)[()]
+
+
+def careful_product(a: Any, b: Any) -> Any:
+    """A product in which 0 times anything is 0."""
+    return np.where((a == 0) | (b == 0), 0.0, a * b)[()]
+
+
+def _lookup(x: Any, rows: Any) -> Any:
+    found = rows.at(x)
+    return found if found.ndim else scalar(found)
+
+
+def _weight(cycle: np.float64, weights: tuple[float, ...]) -> np.float64:
+    """Rows beyond the last weight repeat the last two."""
+    row, last = int(cycle), len(weights) - 1
+    return scalar(weights[row if row <= last else last - (row - last) % 2])
+
+
+def _negative(value: Any, _: Any) -> Any:
+    """1 in each draw where the value is below zero or undefined."""
+    if not value.ndim:
+        return ZERO if value >= -NEGATIVE_TOLERANCE else ONE
+    if np.minimum.reduce(value, axis=None) >= -NEGATIVE_TOLERANCE:
+        return ZERO
+    return np.atleast_2d(~(value >= -NEGATIVE_TOLERANCE)).any(axis=0).astype(float)
+
+
+def _dwells(last: np.float64, _: Any) -> np.ndarray:
+    return np.arange(last + 1.0)[:, None]
+
+
+def _head(rows: np.ndarray, cycle: np.float64) -> np.ndarray:
+    return rows[: int(cycle) + 1]
+
+
+def _pad(rows: np.ndarray, like: np.ndarray) -> np.ndarray:
+    padded = np.zeros((len(like), rows.shape[1]))
+    padded[: len(rows)] = rows
+    return padded
+
+
+def _fold(rows: np.ndarray, _: Any) -> Any:
+    return rows.sum() if rows.shape[1] == 1 else rows.sum(axis=0)
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> Any:
+    return np.einsum("kd,kd->d", a, b) if a.shape[1] > 1 and a.shape == b.shape else _fold(a * b, None)
+
+
+def _spread(value: Any, like: np.ndarray) -> np.ndarray:
+    return np.broadcast_to(value, (len(like), np.size(value)))
+
+
+def _push(entering: Any, staying: np.ndarray) -> np.ndarray:
+    rows = np.empty((len(staying) + 1, max(np.size(entering), staying.shape[1])))
+    rows[0], rows[1:] = entering, staying
+    return rows
+
+
+def _cap(rows: np.ndarray, length: int) -> np.ndarray:
+    if len(rows) <= length:
+        return rows
+    capped = rows[:length].copy()
+    capped[-1] += rows[length]
+    return capped
+
+
+def _uncap(rows: np.ndarray, like: np.ndarray) -> np.ndarray:
+    return rows if len(rows) == len(like) else np.concatenate([rows, rows[-1:]])
+
+
+def _first_row(rows: np.ndarray, _: Any) -> Any:
+    return rows[0, 0] if rows.shape[1] == 1 else rows[0]
+
+
+def _later_rows(rows: np.ndarray, _: Any) -> np.ndarray:
+    return rows[1:]
+
+
+def _skipping_add(a: Any, b: Any) -> Any:
+    return b if a is ZERO else a if b is ZERO else a + b
+
+
+def _skipping_sub(a: Any, b: Any) -> Any:
+    return a if b is ZERO else ZERO if a is ONE and b is ONE else a - b
+
+
+def _skipping_mul(a: Any, b: Any) -> Any:
+    return ZERO if a is ZERO or b is ZERO else b if a is ONE else a if b is ONE else a * b
+
+
+def _skipping_gate(condition: Any, value: Any) -> Any:
+    return ZERO if condition is ZERO else value if condition is ONE else _gate(condition, value)
+
+
+PLAIN: dict[str, Operation] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "pow": operator.pow,
+    "mod": operator.mod,
+    "min": np.minimum,
+    "max": np.maximum,
+    "less": _less,
+    "equal": _equal,
+    "due": _due,
+    "gate": _gate,
+    "lookup": _lookup,
+    "weight": _weight,
+    "negative": _negative,
+    "dwells": _dwells,
+    "head": _head,
+    "pad": _pad,
+    "fold": _fold,
+    "dot": _dot,
+    "spread": _spread,
+    "push": _push,
+    "cap": _cap,
+    "uncap": _uncap,
+    "first_row": _first_row,
+    "later_rows": _later_rows,
+}
+SKIPPING: dict[str, Operation] = {
+    "add": _skipping_add,
+    "sub": _skipping_sub,
+    "mul": _skipping_mul,
+    "gate": _skipping_gate,
+}
+
+
+def operation(op: str | Unary) -> Operation:
+    """The function that carries out an operation."""
+    return op.resolve() if isinstance(op, Unary) else PLAIN[op]

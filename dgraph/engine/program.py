@@ -1,0 +1,144 @@
+"""Run a compiled program over any number of draws, in blocks small enough to stay in the processor's cache."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dgraph.engine.operations import ONE, ZERO, Operation, scalar
+
+Instruction = tuple[Operation, int, int, int]
+
+_BLOCK = 4096
+_BLOCK_BYTES = 48 << 20
+_TUNNEL_CELLS = 24_000
+NEGLIGIBLE = 1e-15
+NOT_FINITE = -1
+
+
+@dataclass(frozen=True)
+class CycleLoop:
+    """One chain's cycles. It has its own registers; register 0 holds the cycle."""
+
+    size: int
+    cycles: int
+    hoisted: list[tuple[int, int]]
+    carries: list[int]
+    starts: list[int]
+    nexts: list[int]
+    body: list[Instruction]
+    totals: dict[int, int]
+    series: dict[int, int]
+    finals: dict[int, int]
+    unfinished: list[int]
+    remaining: int | None
+    forward: int | None
+    restored: dict[int, int]
+
+    def __call__(self, outer: list[Any], _: Any) -> dict[Any, Any]:
+        r: list[Any] = [None] * self.size
+        for slot, source in self.hoisted:
+            r[slot] = outer[source]
+        past = {} if self.forward is None else outer[self.forward]
+        cycles = range(past["cycles"] - 1, -1, -1) if past else range(self.cycles)
+        restored = [(slot, past[key]) for key, slot in self.restored.items()]
+        series: dict[int, list[Any]] = {key: [] for key in self.series}
+        totals, summed = [ZERO] * len(self.totals), list(enumerate(self.totals.values()))
+        carried = [r[slot] for slot in self.starts]
+        unfinished, done = ZERO, 0
+        for cycle in cycles:
+            r[0] = np.float64(cycle)
+            for slot, value in zip(self.carries, carried, strict=True):
+                r[slot] = value
+            for slot, values in restored:
+                r[slot] = values[cycle]
+            for function, out, a, b in self.body:
+                r[out] = function(r[a], r[b])
+            for index, slot in summed:
+                if r[slot] is not ZERO:
+                    totals[index] = totals[index] + r[slot]
+            for key, slot in self.series.items():
+                series[key].append(r[slot])
+            carried = [r[slot] for slot in self.nexts]
+            done += 1
+            if self.remaining is not None and (unfinished := self._going_on(r, totals)) is ZERO:
+                break
+        last = dict(zip(self.carries, carried, strict=True))
+        return {
+            "cycles": done,
+            **dict(zip(self.totals, totals, strict=True)),
+            **series,
+            **{key: last[slot] for key, slot in self.finals.items()},
+            **dict.fromkeys(self.unfinished, unfinished),
+        }
+
+    def _going_on(self, r: list[Any], totals: list[Any]) -> Any:
+        """1 in each draw where the cohort is not yet absorbed, or where growing rewards still add to a total."""
+        assert self.remaining is not None
+        remaining = r[self.remaining]
+        going = remaining > NEGLIGIBLE
+        if not going.any():
+            for total, slot in zip(totals, self.totals.values(), strict=True):
+                going = going | (remaining > 0) & (abs(r[slot]) > NEGLIGIBLE * abs(total))
+        return going * ONE if going.any() else ZERO
+
+
+@dataclass(frozen=True)
+class Program:
+    """Instructions ``(function, out, a, b)`` over a list of registers. It pickles, and is safe in threads."""
+
+    registers: list[Any]
+    inputs: dict[Hashable, int]
+    instructions: list[Instruction]
+    outputs: list[int]
+    checks: list[int]
+    arrays_held: int
+    tunnel_rows: int
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # ZERO and ONE are recognised by identity, which pickling loses.
+        registers = [scalar(value) if isinstance(value, np.float64) else value for value in state["registers"]]
+        vars(self).update(state, registers=registers)
+
+    @property
+    def block(self) -> int:
+        """The number of draws computed together."""
+        return max(2, min(_BLOCK, _BLOCK_BYTES // (8 * self.arrays_held + 8), _TUNNEL_CELLS // self.tunnel_rows))
+
+    def run_block(self, inputs: Mapping[Any, Any]) -> tuple[list[Any], list[Any]]:
+        """The outputs and the checks as they come: scalars where they do not vary, lists for series."""
+        r = self.registers.copy()
+        for name, slot in self.inputs.items():
+            value = inputs[name]
+            r[slot] = value if isinstance(value, np.ndarray) else np.float64(value)
+        r[0] = r
+        with np.errstate(all="ignore"):
+            for function, out, a, b in self.instructions:
+                r[out] = function(r[a], r[b])
+        r[0] = None
+        return [r[slot] for slot in self.outputs], [r[slot] for slot in self.checks]
+
+    def run(self, inputs: Mapping[Any, Any]) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+        """Outputs by draws, and for each failed check the draws that fail it.
+
+        Each input is a number or an array over draws. Outputs that are not finite fail the check `NOT_FINITE`.
+        """
+        arrays = {k: np.ascontiguousarray(v, float) for k, v in inputs.items() if isinstance(v, np.ndarray)}
+        draws = max((len(array) for array in arrays.values()), default=1)
+        results = np.empty((len(self.outputs), draws))
+        failed: dict[int, np.ndarray] = {}
+        current = dict(inputs)
+        blocks = -(-draws // self.block)
+        for index in range(blocks):
+            part = slice(index * draws // blocks, (index + 1) * draws // blocks)
+            current.update({name: array[part] if draws > 1 else array[0] for name, array in arrays.items()})
+            outputs, checks = self.run_block(current)
+            for row, value in enumerate(outputs):
+                results[row, part] = value
+            suspect = {check: value for check, value in enumerate(checks) if value is not ZERO and value.any()}
+            if not (finite := np.isfinite(results[:, part])).all():
+                suspect[NOT_FINITE] = ~finite.all(axis=0)
+            for check, value in suspect.items():
+                failed.setdefault(check, np.zeros(draws, bool))[part] = value != 0
+        return results, failed

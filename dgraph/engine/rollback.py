@@ -1,0 +1,73 @@
+"""Symbolic rollback of a tree."""
+
+from collections.abc import Callable, Collection, Mapping
+
+import sympy
+
+from dgraph.engine import written as w
+from dgraph.engine.written import Written
+from dgraph.model.expressions import exact
+from dgraph.model.structure import Branch, NodeId, Policy, Structure, Vertex, children_first
+
+
+def branch_probability(node: Vertex, branch: Branch) -> Written:
+    """A branch's probability. A rest is one minus the others, in their order."""
+    if not branch.rest:
+        return w.write(branch.probability)
+    others = [other.probability for other in node.branches if not other.rest]
+    if len(others) == 1 or any(other.is_Add for other in others):
+        return w.write(1 - sympy.Add(*map(exact, others)))
+    return w.subtract(w.ONE, w.add(*map(w.write, others)))
+
+
+def expectation(node: Vertex, branches: Collection[Branch], values: list[Written]) -> Written:
+    """The values weighted by their branches. What every branch pays stands once, in front."""
+    if node.kind == "decision":
+        return values[0]
+    common = [term for term in values[0].terms if all(term in value.terms for value in values[1:])]
+    shared = Written(tuple(common)) if common and node.sums_to_one() else w.ZERO
+    parts = zip(branches, values, strict=True)
+    return w.add(shared, *(w.multiply(branch_probability(node, b), w.subtract(v, shared)) for b, v in parts))
+
+
+def roll_back(
+    structure: Structure,
+    policy: Policy,
+    outcome: str | None,
+    of_chain: Callable[[NodeId], Written],
+    abbreviate: Callable[[Vertex, Written], Written] = lambda _, formula: formula,
+) -> Written:
+    """An outcome's expected value at the root. `abbreviate` may stand a name in for any node's formula."""
+    values: dict[NodeId, Written] = {}
+    for node in structure.tree(policy=policy):
+        branches = structure.taken(node, policy)
+        below = of_chain(node.id) if node.kind == "markov" else w.ZERO
+        if branches:
+            below = expectation(node, branches, [values[branch.target] for branch in branches])
+        values[node.id] = abbreviate(node, w.add(w.write(node.outcomes.get(outcome or "", sympy.S.Zero)), below))
+    return values[structure.root]
+
+
+def chance_of(
+    structure: Structure, policy: Policy, events: Mapping[int, Callable[[Vertex, Branch | None], bool]]
+) -> Written:
+    """The probability of a path on which every event happens, at a node or on one of its branches."""
+    Pending = tuple[NodeId, frozenset[int]]
+
+    def after(pending: frozenset[int], node: Vertex, branch: Branch | None) -> frozenset[int]:
+        return frozenset(event for event in pending if not events[event](node, branch))
+
+    def onward(place: Pending) -> list[Pending]:
+        node = structure.nodes[place[0]]
+        pending = after(place[1], node, None)
+        return [(b.target, after(pending, node, b)) for b in structure.taken(node, policy)] if pending else []
+
+    start = (structure.root, frozenset(events))
+    chances: dict[Pending, Written] = {}
+    for place in children_first([start], onward):
+        node = structure.nodes[place[0]]
+        if below := onward(place):
+            chances[place] = expectation(node, structure.taken(node, policy), [chances[p] for p in below])
+        else:
+            chances[place] = w.ZERO if after(place[1], node, None) else w.ONE
+    return chances[start]

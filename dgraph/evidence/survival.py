@@ -1,0 +1,89 @@
+"""Parametric survival curves, and the probability of the event in each cycle."""
+
+from collections.abc import Callable
+
+import sympy
+
+from dgraph.evidence.rates import positive, share, span, within
+from dgraph.model.expressions import Value, as_expression, plain
+
+
+class Survival:
+    """A survival curve, with time in years. Make one by its family, as in R's flexsurv.
+
+    Examples
+    --------
+    >>> curve = dg.Survival.weibull(shape=2, scale=10)
+    >>> round(curve.at(5), 4), curve.probability(dg.time, cycle_length=1)
+    (0.7788, 1 - exp(time**2/100 - (time/10 + 1/10)**2))
+    """
+
+    def __init__(self, cumulative_hazard: Callable[[sympy.Expr], sympy.Expr]) -> None:
+        self._hazard = cumulative_hazard
+
+    @classmethod
+    def exponential(cls, rate: Value) -> "Survival":
+        """``S(t) = exp(-rate * t)``."""
+        r = within(rate, "rate")
+        return cls(lambda t: r * t)
+
+    @classmethod
+    def weibull(cls, *, shape: Value, scale: Value) -> "Survival":
+        """``S(t) = exp(-(t / scale) ** shape)``."""
+        k, s = positive(shape, "shape"), positive(scale, "scale")
+        return cls(lambda t: (t / s) ** k)
+
+    @classmethod
+    def gompertz(cls, *, shape: Value, rate: Value) -> "Survival":
+        """The hazard is ``rate * exp(shape * t)``."""
+        a, b = as_expression(shape, "shape"), within(rate, "rate")
+        if a.is_zero:
+            return cls.exponential(b)
+        return cls(lambda t: sympy.Piecewise((b * t * (1 + a * t / 2), sympy.Eq(a, 0)), (b / a * (sympy.exp(a * t) - 1), True)))
+
+    @classmethod
+    def loglogistic(cls, *, shape: Value, scale: Value) -> "Survival":
+        """``S(t) = 1 / (1 + (t / scale) ** shape)``."""
+        k, s = positive(shape, "shape"), positive(scale, "scale")
+        return cls(lambda t: sympy.log(1 + (t / s) ** k))
+
+    @classmethod
+    def lognormal(cls, *, mu: Value, sigma: Value) -> "Survival":
+        """The logarithm of the time to the event is normal, with mean `mu` and SD `sigma`."""
+        m, s = as_expression(mu, "mu"), positive(sigma, "sigma")
+
+        def hazard(t: sympy.Expr) -> sympy.Expr:
+            if t.is_zero:
+                return sympy.S.Zero
+            later = -sympy.log(sympy.erfc((sympy.log(t) - m) / (s * sympy.sqrt(2))) / 2)
+            return sympy.Piecewise((0, t <= 0), (later, True))
+
+        return cls(hazard)
+
+    def at(self, years: Value) -> Value:
+        """The share still free of the event."""
+        return plain(sympy.exp(-self._hazard(within(years, "years"))))
+
+    def probability(self, start: Value, *, cycle_length: Value, hazard_ratio: Value = 1) -> Value:
+        """The probability of the event in the cycle that begins `start` years in, among those still free of it.
+
+        `start` is `dg.time` for time since the chain began, or ``dg.dwell * cycle_length`` for time in the state.
+        """
+        t = within(start, "start")
+        gained = self._hazard(t + span(cycle_length, "cycle_length")) - self._hazard(t)
+        return plain(1 - sympy.exp(-within(hazard_ratio, "hazard_ratio") * gained))
+
+
+def deale(life_expectancy: Value, survival: Value = 1, years: Value = 1) -> Value:
+    """Life expectancy with a disease, by the declining exponential approximation.
+
+    The disease's rate, from its cause-specific `survival` after `years`, is added to ``1 / life_expectancy``
+    (Beck, Kassirer and Pauker, American Journal of Medicine 1982).
+
+    Examples
+    --------
+    >>> round(dg.deale(20, survival=0.89, years=10), 2)
+    16.22
+    """
+    excess = -sympy.log(share(survival, "survival", "(]")) / span(years)
+    return plain(1 / (1 / positive(life_expectancy, "life_expectancy") + excess))

@@ -1,0 +1,138 @@
+"""What every distribution of one parameter can do."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+
+from dgraph.model.errors import ModelError
+from dgraph.model.expressions import as_count
+
+Seed = int | np.random.Generator | None
+
+
+class Distribution:
+    """A distribution of one parameter. SciPy does the work, and is imported when first needed."""
+
+    def _scipy(self) -> Any:
+        raise NotImplementedError
+
+    @cached_property
+    def _frozen(self) -> Any:
+        return self._scipy()
+
+    def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        return np.asarray(self._frozen.rvs(size=n, random_state=rng), float)
+
+    @property
+    def mean(self) -> float:
+        """The mean."""
+        return float(self._frozen.mean())
+
+    @property
+    def sd(self) -> float:
+        """The standard deviation."""
+        return float(self._frozen.std())
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The lowest and highest possible values."""
+        low, high = self._frozen.support()
+        return float(low), float(high)
+
+    @property
+    def discrete(self) -> bool:
+        """Whether it takes separate values only."""
+        return False
+
+    def sample(self, n: int, seed: Seed = None) -> np.ndarray:
+        """`n` independent draws."""
+        return self._draw(np.random.default_rng(seed), as_count(n, "n"))
+
+    def pdf(self, x: Any) -> Any:
+        """The density."""
+        return np.exp(self.logpdf(x))
+
+    def logpdf(self, x: Any) -> Any:
+        """The logarithm of the density."""
+        return self._frozen.logpdf(x)
+
+    def cdf(self, x: Any) -> Any:
+        """The probability of `x` or less."""
+        return self._frozen.cdf(x)
+
+    def sf(self, x: Any) -> Any:
+        """The probability of more than `x`, accurate in the upper tail."""
+        return self._frozen.sf(x)
+
+    def ppf(self, q: Any) -> Any:
+        """The quantile."""
+        return self._frozen.ppf(q)
+
+    def isf(self, q: Any) -> Any:
+        """The quantile of ``1 - q``, accurate in the upper tail."""
+        return self._frozen.isf(q)
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The central interval that holds `level` of the probability."""
+        tail = tail_of(level)
+        return float(self.ppf(tail)), float(self.isf(tail))
+
+    def _from_scores(self, z: Any) -> Any:
+        """The values whose normal scores are `z`."""
+        from scipy.special import ndtr
+
+        z = np.asarray(z, float)
+        values, upper = np.empty(z.shape), z > 0
+        values[upper], values[~upper] = self.isf(ndtr(-z[upper])), self.ppf(ndtr(z[~upper]))
+        return values
+
+    def _log_density(self, x: sympy.Expr) -> sympy.Expr:
+        """The log density as a formula, for use as a prior."""
+        raise ModelError(f"{self!r} has no formula for its density, so it cannot be a prior. Fit a named family.")
+
+    def _bounds(self) -> tuple[Any, Any]:
+        """The support, which for a hierarchical prior may hold other parameters."""
+        return self.support
+
+    def _symbols(self) -> frozenset[sympy.Symbol]:
+        """The other parameters that a hierarchical prior depends on."""
+        return frozenset()
+
+
+class FromScipy(Distribution):
+    """A frozen scipy.stats distribution."""
+
+    def __init__(self, frozen: Any) -> None:
+        self._given = frozen
+        if np.ndim(frozen.support()[0]) or np.isnan(frozen.support()[0]):
+            raise ModelError(f"{self!r} is not one valid distribution. Check its arguments.")
+
+    def _scipy(self) -> Any:
+        return self._given
+
+    @property
+    def discrete(self) -> bool:
+        return hasattr(self._given, "pmf")
+
+    def __repr__(self) -> str:
+        arguments = [*map(str, self._given.args), *(f"{key}={value}" for key, value in self._given.kwds.items())]
+        return f"{self._given.dist.name}({', '.join(arguments)})"
+
+
+def as_distribution(dist: Any, what: str) -> Distribution:
+    """A user's distribution."""
+    if isinstance(dist, Distribution):
+        return dist
+    if hasattr(dist, "dist") and hasattr(dist, "ppf"):
+        return FromScipy(dist)
+    hint = " It is joint: use params.add_joint." if hasattr(dist, "marginals") else ""
+    raise ModelError(f"{what} must be one such as dg.Beta(2, 8) or a frozen scipy distribution, not {dist!r}.{hint}")
+
+
+def tail_of(level: float) -> float:
+    """The probability beyond each end of a central interval."""
+    if not 0 < level < 1:
+        raise ModelError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return (1 - level) / 2

@@ -1,0 +1,231 @@
+"""The words in which a model is declared. Each returns a node; `Model` turns them into a graph."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+from dgraph.model.errors import ModelError, unknown
+from dgraph.model.expressions import Rest, Value, as_expression, as_text
+from dgraph.model.timing import DEFAULT_RULE, Timing
+
+Probability: TypeAlias = Value | Rest
+_Branch: TypeAlias = "tuple[str, Probability | None, Node]"
+
+
+@dataclass(frozen=True, eq=False, repr=False, slots=True)
+class Node:
+    """A declared node. Used in two places, it is one node with two parents."""
+
+    kind: str
+    name: str
+    branches: tuple[_Branch, ...]
+    outcomes: Mapping[str, Value]
+    origin: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    states: Mapping[str, "Node"] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} '{self.name}'>"
+
+
+def leaf(name: str, /, **outcomes: Value) -> Node:
+    """The end of a path. Keywords on any node are outcomes, paid on reaching it and summed along the path.
+
+    Examples
+    --------
+    >>> dg.leaf("Biopsy", cost=957, cancers=1)
+    <leaf 'Biopsy'>
+    """
+    return _node("leaf", name, [], outcomes)
+
+
+def step(name: str, node: Node, /, **outcomes: Value) -> Node:
+    """Pay the outcomes and go on to `node`.
+
+    Examples
+    --------
+    >>> dg.step("Second dose", dg.leaf("Relief", utility=0.9), cost=16.10)
+    <step 'Second dose'>
+    """
+    return _node("step", name, [("", 1, _child(node, f"Step '{name}'"))], outcomes)
+
+
+def chance(name: str, branches: Mapping[str, tuple[Probability, Node]], /, **outcomes: Value) -> Node:
+    """A chance node: each label maps to ``(probability, node)``. One probability may be `dg.REST`.
+
+    Examples
+    --------
+    >>> dg.chance("Test", {"positive": (0.1, dg.leaf("Treat")), "negative": (dg.REST, dg.leaf("Wait"))})
+    <chance 'Test'>
+    """
+    place = f"Chance node '{name}'"
+    return _node("chance", name, [_weighted(*item, place) for item in _items(branches, place)], outcomes)
+
+
+def decision(name: str, options: Mapping[str, Node], /, **outcomes: Value) -> Node:
+    """A choice: each label maps to a node. The options of the root decision are the model's strategies.
+
+    Examples
+    --------
+    >>> dg.decision("Policy", {"Wait": dg.leaf("Wait"), "Treat": dg.leaf("Treat", cost=100)})
+    <decision 'Policy'>
+    """
+    place = f"Decision '{name}'"
+    branches = [(label, None, _child(node, f"{place}, option '{label}'")) for label, node in _items(options, place)]
+    return _node("decision", name, branches, outcomes)
+
+
+def goto(state: str, /, **outcomes: Value) -> Node:
+    """End a move in `state`. Its outcomes are paid once per move, discounted at the row of arrival.
+
+    Examples
+    --------
+    >>> dg.goto("Dead", cost=2000)
+    <goto 'Dead'>
+    """
+    return _node("goto", state, [], outcomes)
+
+
+def state(
+    moves: Mapping[str, Probability | tuple[Probability, Node]] | Node | None = None,
+    /,
+    *,
+    max_dwell: int | None = None,
+    **outcomes: Value,
+) -> Node:
+    """A Markov state. Its outcomes are per year spent in it.
+
+    Parameters
+    ----------
+    moves
+        Target states mapped to probabilities; or labels mapped to ``(probability, node)``; or a chance tree.
+        Trees end in `dg.goto`. With no moves the state is absorbing.
+    max_dwell
+        The value at which `dg.dwell` stops counting in this state.
+
+    Examples
+    --------
+    >>> well = dg.state({"Sick": 0.1, "Well": dg.REST}, cost=100, qaly=1)
+    """
+    branches: list[_Branch] = []
+    if isinstance(moves, Node):
+        branches = [("", 1, _child(moves, "A state"))]
+    elif moves is not None:
+        for label, move in _items(moves, "A state", may_be_empty=True):
+            pair = move if isinstance(move, tuple | list | Node) else (move, goto(label))
+            branches.append(_weighted(label, pair, "A state"))
+    return replace(_node("state", "", branches, outcomes), settings={"max_dwell": max_dwell})
+
+
+def markov(
+    name: str,
+    states: Mapping[str, Node],
+    /,
+    *,
+    start: str | Mapping[str, Probability],
+    cycles: int | None = None,
+    cycle_length: float = 1,
+    discount: Value | Mapping[str, Value] | None = None,
+    count: str | Sequence[float] | Mapping[str, str | Sequence[float]] = DEFAULT_RULE,
+    weight_moves: bool = False,
+) -> Node:
+    """A Markov chain. It can be the root of a model, or end any branch of a tree.
+
+    Parameters
+    ----------
+    states
+        Names mapped to `dg.state`.
+    start
+        A state, or states mapped to shares.
+    cycles
+        The number of moves. None runs until absorption.
+    cycle_length
+        In years.
+    discount
+        A yearly rate, or rates by outcome. An outcome left out is not discounted.
+    count
+        The weight of each row of the trace: ``"start"``, ``"end"``, ``"trapezoid"``, ``"simpson"``, or
+        ``cycles + 1`` weights; or any of these by outcome. An outcome left out is counted by trapezoid.
+    weight_moves
+        Give an outcome on a move the weight of its row of arrival too, as some published models do.
+
+    Examples
+    --------
+    >>> life = dg.markov("Life", {"Alive": dg.state({"Dead": 0.1, "Alive": dg.REST}, years=1),
+    ...                           "Dead": dg.state()}, start="Alive", cycles=3, count="start")
+    >>> dg.evaluate(dg.Model(life))
+              years
+    strategy
+    Life       2.71
+    """
+    place = f"Chain '{name}'"
+    declared = dict(_items(states, place))
+    for label, node in declared.items():
+        if not (isinstance(node, Node) and node.kind == "state"):
+            raise ModelError(f"{place}: '{label}' must be a dg.state(...), not {node!r}.")
+    try:
+        timing = Timing.checked(cycles, cycle_length, discount, count, weight_moves)
+    except ModelError as error:
+        raise ModelError(f"{place}: {error}") from None
+    return enter(replace(_node("markov", name, [], {}), settings=timing.settings(), states=declared), start)
+
+
+def enter(chain: Node, start: str | Mapping[str, Probability], /) -> Node:
+    """The same chain, entered in another state or mix of states.
+
+    Examples
+    --------
+    >>> course = dg.markov("Course", {"Well": dg.state(), "Sick": dg.state()}, start="Well", cycles=5)
+    >>> dg.enter(course, "Sick")
+    <markov 'Course'>
+    """
+    if not (isinstance(chain, Node) and chain.kind == "markov"):
+        raise ModelError(f"dg.enter takes a chain made by dg.markov, not {chain!r}.")
+    place = f"The start of chain '{chain.name}'"
+    shares = _items({start: 1} if isinstance(start, str) else start, place)
+    for label, _ in shares:
+        if label not in chain.states:
+            raise unknown("state", label, chain.states, place)
+    branches = tuple(_weighted(label, (share, goto(label)), place) for label, share in shares)
+    return replace(chain, branches=branches, origin=_origin())
+
+
+def _node(kind: str, name: str, branches: Sequence[_Branch], outcomes: Mapping[str, Value]) -> Node:
+    as_text(name, f"The name of a {kind} node")
+    place = f"'{name}'" if name else f"a {kind}"
+    paid = {key: as_expression(value, f"Outcome '{key}' of {place}") for key, value in outcomes.items()}
+    return Node(kind, name, tuple(branches), paid, _origin())
+
+
+def _origin() -> str:
+    frame = sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__") == __name__:
+        frame = frame.f_back
+    return f"{frame.f_code.co_filename}:{frame.f_lineno}"
+
+
+def _items(mapping: Any, place: str, may_be_empty: bool = False) -> list[tuple[str, Any]]:
+    if not isinstance(mapping, Mapping):
+        raise ModelError(f"{place} takes a dict with names as its keys, not {mapping!r}.")
+    if not mapping and not may_be_empty:
+        raise ModelError(f"{place} is empty.")
+    return [(as_text(label, f"{place}: a label"), value) for label, value in mapping.items()]
+
+
+def _child(node: Any, place: str) -> Node:
+    if not isinstance(node, Node):
+        raise ModelError(f"{place} must lead to a node, such as dg.leaf(...), not to {node!r}.")
+    if node.kind == "state":
+        raise ModelError(f"{place} leads to a dg.state. States belong in dg.markov; reach one with dg.goto(name).")
+    return node
+
+
+def _weighted(label: str, pair: Any, place: str) -> _Branch:
+    place = f"{place}, branch '{label}'"
+    if not (isinstance(pair, tuple | list) and len(pair) == 2) or isinstance(pair[0], Node):
+        raise ModelError(f"{place} must be a pair (probability, node), not {pair!r}.")
+    probability, node = pair
+    if not isinstance(probability, Rest):
+        probability = as_expression(probability, f"{place}: the probability")
+    return label, probability, _child(node, place)

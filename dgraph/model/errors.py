@@ -1,0 +1,41 @@
+"""Errors about a user's model or file."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class ModelError(ValueError):
+    """Something is wrong with a model, its values or a file. The message names the place and the cause.
+
+    Attributes
+    ----------
+    origin : str or None
+        ``file:line`` of the declaration at fault, where there is one.
+    """
+
+    def __init__(self, message: str, origin: str | None = None) -> None:
+        super().__init__(message)
+        self.origin = origin
+
+
+def quoted(names: Iterable[object], most: int = 12) -> str:
+    """Names as a short list for a message, each as it was typed."""
+    shown = [f"'{name}'" for name in names]
+    more = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more
+
+
+def unknown(kind: str, name: object, known: Iterable[str], place: str = "") -> ModelError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    names = list(dict.fromkeys(known))
+    folded = {candidate.casefold(): candidate for candidate in names}
+    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.3)
+    message = f"{place}: unknown {kind} '{name}'." if place else f"Unknown {kind} '{name}'."
+    if nearest:
+        message += f" Did you mean '{folded[nearest[0]]}'?"
+    return ModelError(f"{message} Known: {quoted(names) or 'none'}.")
+
+
+def missing_extra(feature: str, extra: str) -> ModelError:
+    """The error for a feature whose optional dependency is not installed."""
+    return ModelError(f"{feature} needs the '{extra}' extra. In dgraph's checkout, run: pip install \".[{extra}]\"")

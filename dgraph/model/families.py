@@ -1,0 +1,384 @@
+"""The named families of distributions. An argument may be an expression of parameters, for a hierarchical prior."""
+
+import math
+from statistics import NormalDist
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import sympy
+from sympy import log, loggamma
+
+from dgraph.model.distribution import Distribution, tail_of
+from dgraph.model.errors import ModelError
+from dgraph.model.expressions import Value, as_expression, as_number, as_range, plain
+
+
+
+class Family(Distribution):
+    """A distribution given by a few named arguments."""
+
+    _positive: ClassVar[tuple[str, ...]] = ()
+    _domain: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+
+    def _set(self, **arguments: Value) -> None:
+        family = type(self).__name__
+        self.arguments = {name: plain(as_expression(v, f"{family}'s {name}")) for name, v in arguments.items()}
+        for name, value in self.arguments.items():
+            if name in self._positive and isinstance(value, float) and value <= 0:
+                raise ModelError(f"{family}'s {name} must be above 0, not {value:g}.")
+
+    def _numbers(self) -> list[float]:
+        if self._symbols():
+            raise ModelError(f"{self!r} depends on other parameters. It can be a prior in dg.fit, but not be sampled.")
+        return list(self.arguments.values())
+
+    def _symbols(self) -> frozenset[sympy.Symbol]:
+        return frozenset().union(*(getattr(value, "free_symbols", ()) for value in self.arguments.values()))
+
+    def _bounds(self) -> tuple[Any, Any]:
+        return self.arguments.get("low", self._domain[0]), self.arguments.get("high", self._domain[1])
+
+    def _scipy(self) -> Any:
+        from scipy import stats
+
+        return self._in_scipy(stats, *self._numbers())
+
+    def _log_density(self, x: sympy.Expr) -> sympy.Expr:
+        return self._formula(x, *(as_expression(value, "An argument") for value in self.arguments.values()))
+
+    _in_scipy: Any
+    _formula: Any
+    _matching: Any
+
+    @classmethod
+    def from_moments(cls, mean: float, sd: float) -> Self:
+        """The member with this mean and standard deviation."""
+        mean, sd = as_number(mean, "mean"), as_number(sd, "sd")
+        if sd <= 0 or not cls._domain[0] < mean < cls._domain[1]:
+            raise ModelError(f"No {cls.__name__} distribution has mean {mean:g} and SD {sd:g}.")
+        return cls(*cls._matching(mean, sd))
+
+    @classmethod
+    def from_interval(cls, low: float, high: float, level: float = 0.95) -> Self:
+        """The member whose central interval at `level` runs from `low` to `high`."""
+        low, high = as_range((low, high), "The interval")
+        if not cls._domain[0] < low < high < cls._domain[1]:
+            raise ModelError(f"No {cls.__name__} distribution has an interval from {low:g} to {high:g}.")
+        return cls._spanning(low, high, tail_of(level))
+
+    @classmethod
+    def _spanning(cls, low: float, high: float, tail: float) -> Self:
+        if cls._domain[0] < 0:
+            return cls.from_moments((low + high) / 2, (high - low) / 2 / cls.from_moments(0, 1).isf(tail))
+        from scipy import optimize
+
+        def miss(logs: np.ndarray) -> list[float]:
+            member = cls(*np.exp(np.clip(logs, -200, 200)))
+            return [member.cdf(low) / tail - 1, member.sf(high) / tail - 1]
+
+        guess = cls.from_moments((low + high) / 2, (high - low) / 2 / max(-NormalDist().inv_cdf(tail), 1.5))
+        found = optimize.least_squares(miss, np.log(guess._numbers()), xtol=1e-15, ftol=1e-15, gtol=1e-15)
+        if max(abs(found.fun)) > 1e-7:
+            raise ModelError(f"No {cls.__name__} distribution was found with an interval from {low:g} to {high:g}.")
+        return cls(*np.exp(found.x))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.arguments == other.arguments
+
+    def __hash__(self) -> int:
+        return hash((type(self).__name__, *self.arguments.values()))
+
+    def __getattr__(self, name: str) -> Any:
+        if name in vars(self).get("arguments", ()):
+            return self.arguments[name]
+        raise AttributeError(name)
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={v:.5g}" if isinstance(v, float) else f"{name}={v}" for name, v in self.arguments.items())
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+class Beta(Family):
+    """For a probability.
+
+    Examples
+    --------
+    >>> dg.Beta.from_moments(0.2, 0.04), dg.Beta.from_counts(18, 600)
+    (Beta(a=19.8, b=79.2), Beta(a=18, b=582))
+    """
+
+    _positive, _domain = ("a", "b"), (0.0, 1.0)
+
+    def __init__(self, a: Value, b: Value) -> None:
+        self._set(a=a, b=b)
+
+    @classmethod
+    def from_counts(cls, events: float, total: float, prior: float = 0) -> Self:
+        """``Beta(events + prior, total - events + prior)``. With no events, or only events, give a `prior`."""
+        events, total, prior = as_number(events, "events"), as_number(total, "total"), as_number(prior, "prior")
+        if not 0 <= events <= total:
+            raise ModelError(f"There cannot be {events:g} events among {total:g} people.")
+        if min(events, total - events) + prior <= 0:
+            raise ModelError(f"{events:g} of {total:g} gives no Beta distribution. Add prior=0.5 (Jeffreys) or prior=1.")
+        return cls(events + prior, total - events + prior)
+
+    @staticmethod
+    def _matching(mean: float, sd: float) -> tuple[float, float]:
+        if sd**2 >= mean * (1 - mean):
+            most = math.sqrt(mean * (1 - mean))
+            raise ModelError(f"No Beta distribution has mean {mean:g} and SD {sd:g}: the SD must be below {most:.4g}.")
+        size = mean * (1 - mean) / sd**2 - 1
+        return mean * size, (1 - mean) * size
+
+    def _in_scipy(self, stats: Any, a: float, b: float) -> Any:
+        return stats.beta(a, b)
+
+    def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        a, b = self._numbers()
+        return rng.beta(a, b, n)
+
+    def _formula(self, x: sympy.Expr, a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
+        return (a - 1) * log(x) + (b - 1) * log(1 - x) + loggamma(a + b) - loggamma(a) - loggamma(b)
+
+
+class Gamma(Family):
+    """For a cost or a rate. Its mean is ``shape * scale``.
+
+    Examples
+    --------
+    >>> dg.Gamma.from_moments(2000, 200)
+    Gamma(shape=100, scale=20)
+    """
+
+    _positive, _domain = ("shape", "scale"), (0.0, math.inf)
+
+    def __init__(self, shape: Value, scale: Value) -> None:
+        self._set(shape=shape, scale=scale)
+
+    @classmethod
+    def from_counts(cls, events: float, exposure: float, prior: float = 0) -> Self:
+        """The rate of `events` in `exposure` person-years: ``Gamma(events + prior, 1 / exposure)``."""
+        events, exposure = as_number(events, "events"), as_number(exposure, "exposure")
+        if events < 0 or events + prior <= 0 or exposure <= 0:
+            raise ModelError(f"{events:g} events in {exposure:g} years give no Gamma. With none, add prior=0.5.")
+        return cls(events + prior, 1 / exposure)
+
+    @staticmethod
+    def _matching(mean: float, sd: float) -> tuple[float, float]:
+        return (mean / sd) ** 2, sd**2 / mean
+
+    def _in_scipy(self, stats: Any, shape: float, scale: float) -> Any:
+        return stats.gamma(shape, scale=scale)
+
+    def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        shape, scale = self._numbers()
+        return rng.gamma(shape, scale, n)
+
+    def _formula(self, x: sympy.Expr, shape: sympy.Expr, scale: sympy.Expr) -> sympy.Expr:
+        return (shape - 1) * log(x) - x / scale - shape * log(scale) - loggamma(shape)
+
+
+class Normal(Family):
+    """By its mean and standard deviation.
+
+    Examples
+    --------
+    >>> dg.Normal.from_interval(8.04, 11.96)
+    Normal(mean=10, sd=1)
+    """
+
+    _positive = ("sd",)
+
+    def __init__(self, mean: Value, sd: Value) -> None:
+        self._set(mean=mean, sd=sd)
+
+    @staticmethod
+    def _matching(mean: float, sd: float) -> tuple[float, float]:
+        return mean, sd
+
+    def _in_scipy(self, stats: Any, mean: float, sd: float) -> Any:
+        return stats.norm(mean, sd)
+
+    def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        mean, sd = self._numbers()
+        return rng.normal(mean, sd, n)
+
+    def _formula(self, x: sympy.Expr, mean: sympy.Expr, sd: sympy.Expr) -> sympy.Expr:
+        return -(((x - mean) / sd) ** 2) / 2 - log(sd) - log(2 * sympy.pi) / 2
+
+
+class LogNormal(Family):
+    """For a ratio. `mu` and `sigma` are the mean and SD of its logarithm; `from_moments` takes its own.
+
+    Examples
+    --------
+    >>> dg.LogNormal.from_interval(0.365, 0.710)
+    LogNormal(mu=-0.67517, sigma=0.16974)
+    """
+
+    _positive, _domain = ("sigma",), (0.0, math.inf)
+
+    def __init__(self, mu: Value, sigma: Value) -> None:
+        self._set(mu=mu, sigma=sigma)
+
+    @staticmethod
+    def _matching(mean: float, sd: float) -> tuple[float, float]:
+        variance = math.log1p((sd / mean) ** 2)
+        return math.log(mean) - variance / 2, math.sqrt(variance)
+
+    @classmethod
+    def _spanning(cls, low: float, high: float, tail: float) -> Self:
+        return cls(math.log(low * high) / 2, math.log(high / low) / 2 / -NormalDist().inv_cdf(tail))
+
+    def _in_scipy(self, stats: Any, mu: float, sigma: float) -> Any:
+        return stats.lognorm(sigma, scale=math.exp(mu))
+
+    def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        mu, sigma = self._numbers()
+        return np.exp(rng.normal(mu, sigma, n))
+
+    def _formula(self, x: sympy.Expr, mu: sympy.Expr, sigma: sympy.Expr) -> sympy.Expr:
+        return Normal(mu, sigma)._log_density(log(x)) - log(x)
+
+
+class Logistic(Family):
+    """Symmetric, with longer tails than the normal.
+
+    Examples
+    --------
+    >>> dg.Logistic(location=3, scale=2).mean
+    3.0
+    """
+
+    _positive = ("scale",)
+
+    def __init__(self, location: Value, scale: Value) -> None:
+        self._set(location=location, scale=scale)
+
+    @staticmethod
+    def _matching(mean: float, sd: float) -> tuple[float, float]:
+        return mean, sd * math.sqrt(3) / math.pi
+
+    def _in_scipy(self, stats: Any, location: float, scale: float) -> Any:
+        return stats.logistic(location, scale)
+
+    def _formula(self, x: sympy.Expr, location: sympy.Expr, scale: sympy.Expr) -> sympy.Expr:
+        z = sympy.Abs((x - location) / scale)
+        return -z - 2 * log(1 + sympy.exp(-z)) - log(scale)
+
+
+class Weibull(Family):
+    """With survival function ``exp(-(x / scale) ** shape)``.
+
+    Examples
+    --------
+    >>> dg.Weibull.from_moments(5, 5)
+    Weibull(shape=1, scale=5)
+    """
+
+    _positive, _domain = ("shape", "scale"), (0.0, math.inf)
+
+    def __init__(self, shape: Value, scale: Value) -> None:
+        self._set(shape=shape, scale=scale)
+
+    @staticmethod
+    def _matching(mean: float, sd: float) -> tuple[float, float]:
+        from scipy import optimize
+
+        def excess(shape: float) -> float:
+            return math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape) - math.log1p((sd / mean) ** 2)
+
+        if excess(0.02) < 0 or excess(1e5) > 0:
+            raise ModelError(f"No Weibull distribution was found with mean {mean:g} and SD {sd:g}.")
+        shape = optimize.brentq(excess, 0.02, 1e5, xtol=1e-14)
+        return shape, mean / math.gamma(1 + 1 / shape)
+
+    def _in_scipy(self, stats: Any, shape: float, scale: float) -> Any:
+        return stats.weibull_min(shape, scale=scale)
+
+    def _formula(self, x: sympy.Expr, shape: sympy.Expr, scale: sympy.Expr) -> sympy.Expr:
+        return log(shape / scale) + (shape - 1) * log(x / scale) - (x / scale) ** shape
+
+
+class _Bounded(Family):
+    """From `low` to `high`. Made from moments or an interval, it is symmetric."""
+
+    _half_width_in_sds: ClassVar[float]
+
+    def _set(self, **arguments: Value) -> None:
+        super()._set(**arguments)
+        if not self._symbols() and (self._numbers() != sorted(self._numbers()) or self.low == self.high):
+            raise ModelError(f"{self!r}: its arguments must be in rising order, with low below high.")
+
+    @classmethod
+    def _matching(cls, mean: float, sd: float) -> tuple[float, ...]:
+        low, high = mean - cls._half_width_in_sds * sd, mean + cls._half_width_in_sds * sd
+        return (low, high) if cls is Uniform else (low, mean, high)
+
+
+class Uniform(_Bounded):
+    """Every value from `low` to `high` alike.
+
+    Examples
+    --------
+    >>> dg.Uniform(0.3, 0.7).mean
+    0.5
+    """
+
+    _half_width_in_sds = math.sqrt(3)
+
+    def __init__(self, low: Value, high: Value) -> None:
+        self._set(low=low, high=high)
+
+    def _in_scipy(self, stats: Any, low: float, high: float) -> Any:
+        return stats.uniform(low, high - low)
+
+    def _formula(self, x: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> sympy.Expr:
+        return -log(high - low)
+
+
+class Triangular(_Bounded):
+    """Rising in a line from `low` to `mode`, and falling to `high`.
+
+    Examples
+    --------
+    >>> dg.Triangular(0, 3, 6).mean
+    3.0
+    """
+
+    _half_width_in_sds = math.sqrt(6)
+
+    def __init__(self, low: Value, mode: Value, high: Value) -> None:
+        self._set(low=low, mode=mode, high=high)
+
+    def _in_scipy(self, stats: Any, low: float, mode: float, high: float) -> Any:
+        return stats.triang((mode - low) / (high - low), low, high - low)
+
+    def _formula(self, x: sympy.Expr, low: sympy.Expr, mode: sympy.Expr, high: sympy.Expr) -> sympy.Expr:
+        sides = [(x - end) / (mode - end) for end in (low, high) if end != mode]
+        return log(2 * sympy.Min(*sides, evaluate=False) / (high - low))
+
+
+class PERT(_Bounded):
+    """A beta from `low` to `high`, with mean ``(low + 4 * mode + high) / 6``.
+
+    Examples
+    --------
+    >>> round(dg.PERT(0, 3, 12).mean, 9)
+    4.0
+    """
+
+    _half_width_in_sds = math.sqrt(7)
+
+    def __init__(self, low: Value, mode: Value, high: Value) -> None:
+        self._set(low=low, mode=mode, high=high)
+
+    @staticmethod
+    def _shapes(low: Any, mode: Any, high: Any) -> tuple[Any, Any]:
+        return 1 + 4 * (mode - low) / (high - low), 1 + 4 * (high - mode) / (high - low)
+
+    def _in_scipy(self, stats: Any, low: float, mode: float, high: float) -> Any:
+        return stats.beta(*self._shapes(low, mode, high), low, high - low)
+
+    def _formula(self, x: sympy.Expr, low: sympy.Expr, mode: sympy.Expr, high: sympy.Expr) -> sympy.Expr:
+        return Beta(*self._shapes(low, mode, high))._log_density((x - low) / (high - low)) - log(high - low)

@@ -1,0 +1,87 @@
+"""From declared nodes to a networkx graph, and from a checked structure to the frozen graph of a model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+
+from dgraph.model.dsl import Node
+from dgraph.model.errors import ModelError, unknown
+from dgraph.model.readonly import ReadOnlyDict
+from dgraph.model.structure import Structure
+
+
+def declared_graph(root: Node) -> nx.MultiDiGraph:
+    """The graph of a declaration. Node ids count up from 0 at the root."""
+    if not isinstance(root, Node) or root.kind in ("state", "goto"):
+        raise ModelError(f"A model's root must be a decision, chance, step, leaf or markov node, not {root!r}.")
+    graph = nx.MultiDiGraph()
+    # A subtree used in two chains is two subtrees, as its gotos lead to different states.
+    ids: dict[tuple[int, int], int] = {}
+    chains: dict[int, dict[str, int]] = {}
+    pending: list[tuple[Node, int, Mapping[str, int] | None]] = []
+
+    def add(node: Node, name: str, states: Mapping[str, int] | None) -> int:
+        new = len(graph)
+        kind = "step" if node.kind == "goto" else node.kind
+        graph.add_node(new, kind=kind, name=name, outcomes=node.outcomes, origin=node.origin, **node.settings)
+        pending.append((node, new, states))
+        return new
+
+    def state_named(goto: Node, states: Mapping[str, int] | None, parent: int) -> int:
+        place = f"In '{graph.nodes[parent]['name']}'"
+        if states is None:
+            raise ModelError(f"{place}: dg.goto('{goto.name}') stands outside any chain.", goto.origin)
+        if goto.name not in states:
+            raise ModelError(str(unknown("state", goto.name, states, place)), goto.origin)
+        return states[goto.name]
+
+    def target(node: Node, states: Mapping[str, int] | None, parent: int) -> int:
+        if node.kind == "goto":
+            arrival = state_named(node, states, parent)
+            if not node.outcomes:
+                return arrival
+        key = (id(node), id(states))
+        if key not in ids:
+            ids[key] = add(node, node.name, states)
+        return ids[key]
+
+    target(root, None, 0)
+    for node, source, states in pending:
+        if node.kind == "markov":
+            if id(node.states) not in chains:
+                own = chains[id(node.states)] = {}
+                own.update({name: add(state, name, own) for name, state in node.states.items()})
+            states = chains[id(node.states)]
+            graph.nodes[source]["states"] = tuple(states.values())
+        if node.kind == "goto":
+            graph.add_edge(source, state_named(node, states, source), label="", probability=1, order=0)
+        for order, (label, probability, child) in enumerate(node.branches):
+            graph.add_edge(source, target(child, states, source), label=label, probability=probability, order=order)
+    return graph
+
+
+def frozen_graph(structure: Structure) -> nx.MultiDiGraph:
+    """The structure as a graph whose nodes, edges and attributes cannot be changed."""
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from(structure.nodes)
+    for node in structure.nodes.values():
+        attributes: dict[str, Any] = {"kind": node.kind, "name": node.name, "outcomes": node.outcomes}
+        if node.origin:
+            attributes["origin"] = node.origin
+        if node.kind == "state":
+            attributes["max_dwell"] = node.max_dwell
+        if node.kind == "markov":
+            chain = structure.chains[node.id]
+            attributes |= {"states": chain.states, **chain.timing.settings()}
+        # networkx freezes the topology only, and has no public way to freeze attributes.
+        graph._node[node.id] = ReadOnlyDict(attributes)
+        for order, branch in enumerate(node.branches):
+            edge: dict[str, Any] = {"label": branch.label, "order": order}
+            if node.kind != "decision":
+                edge["probability"] = branch.probability
+            if branch.rest:
+                edge["rest"] = branch.probability
+            key = graph.add_edge(node.id, branch.target, key=branch.key)
+            graph._succ[node.id][branch.target][key] = ReadOnlyDict(edge)
+    return nx.freeze(graph)

@@ -1,0 +1,141 @@
+"""Distributions of several parameters together."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from dgraph.model.distribution import Distribution
+from dgraph.model.errors import ModelError
+from dgraph.model.expressions import as_number
+from dgraph.model.families import Beta, Gamma, Normal
+
+
+class Joint:
+    """Arrays of draws have a row for each parameter."""
+
+    marginals: Sequence[Distribution]
+
+    def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        raise NotImplementedError
+
+    def _from_uniforms(self, uniforms: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _covariance(self) -> np.ndarray:
+        raise NotImplementedError
+
+
+class Dirichlet(Joint):
+    """For the probabilities of one node's branches, from the count seen on each.
+
+    Examples
+    --------
+    >>> params = dg.Params()
+    >>> stay, worsen, die = params.add_joint(["stay", "worsen", "die"], dg.Dirichlet([70, 20, 10]))
+    >>> params["die"].value, params["die"].dist
+    (0.1, Beta(a=10, b=90))
+    """
+
+    def __init__(self, counts: Sequence[float]) -> None:
+        self.counts = np.array([as_number(count, "A Dirichlet's count") for count in counts])
+        if len(self.counts) < 2 or self.counts.min() <= 0:
+            raise ModelError(f"A Dirichlet needs two or more counts, each above 0, not {list(counts)}.")
+        self.marginals = [Beta(count, self.counts.sum() - count) for count in self.counts]
+
+    def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        return rng.dirichlet(self.counts, n).T
+
+    def _from_uniforms(self, uniforms: np.ndarray) -> np.ndarray:
+        gammas = np.array([Gamma(count, 1).ppf(row) for count, row in zip(self.counts, uniforms, strict=True)])
+        return gammas / gammas.sum(axis=0)
+
+    def _covariance(self) -> np.ndarray:
+        means = self.counts / self.counts.sum()
+        return (np.diag(means) - np.outer(means, means)) / (self.counts.sum() + 1)
+
+    def __repr__(self) -> str:
+        return f"Dirichlet({', '.join(f'{count:g}' for count in self.counts)})"
+
+
+class Copula(Joint):
+    """Any marginals, whose normal scores have a given correlation matrix."""
+
+    def __init__(self, marginals: Sequence[Distribution], correlation: Any) -> None:
+        self.marginals, self.correlation = marginals, correlation_matrix(correlation, len(marginals))
+        scales, axes = np.linalg.eigh(self.correlation)
+        self._root = axes * np.sqrt(scales.clip(0)) @ axes.T
+
+    def _mixed(self, independent: np.ndarray) -> np.ndarray:
+        # Not a matrix product, whose last bits depend on the BLAS threads of the worker that computes it.
+        scores = np.einsum("ij,jd->id", self._root, independent)
+        return np.array([marginal._from_scores(z) for marginal, z in zip(self.marginals, scores, strict=True)])
+
+    def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        return self._mixed(rng.standard_normal((n, len(self.marginals))).T)
+
+    def _from_uniforms(self, uniforms: np.ndarray) -> np.ndarray:
+        return self._mixed(Normal(0, 1).ppf(uniforms))
+
+    def _covariance(self) -> np.ndarray:
+        z, weights = np.polynomial.hermite_e.hermegauss(48)
+        weights = np.outer(weights, weights) / weights.sum() ** 2
+        covariance = np.diag([marginal.sd**2 for marginal in self.marginals])
+        for i, j in zip(*np.triu_indices(len(covariance), 1), strict=True):
+            first, second, rho = self.marginals[i], self.marginals[j], self.correlation[i, j]
+            partner = second._from_scores((rho * z[:, None] + np.sqrt(1 - rho**2) * z).clip(-8, 8)) - second.mean
+            own = first._from_scores(z.clip(-8, 8)) - first.mean
+            covariance[i, j] = covariance[j, i] = np.sum(weights * own[:, None] * partner)
+        return covariance
+
+    def __repr__(self) -> str:
+        return "Gaussian copula"
+
+
+class MultivariateNormal(Copula):
+    """For regression coefficients: their means and covariance matrix.
+
+    Examples
+    --------
+    >>> params = dg.Params()
+    >>> a, b = params.add_joint(["a", "b"], dg.MultivariateNormal([1, 2], [[4, 1], [1, 9]]))
+    >>> params["b"].dist
+    Normal(mean=2, sd=3)
+    """
+
+    def __init__(self, mean: Sequence[float], covariance: Any) -> None:
+        matrix = _square(covariance, len(mean), "covariance")
+        if np.diag(matrix).min() <= 0:
+            raise ModelError("Every variance on the diagonal of a covariance matrix must be above 0.")
+        sds = np.sqrt(np.diag(matrix))
+        super().__init__([Normal(m, sd) for m, sd in zip(mean, sds, strict=True)], matrix / np.outer(sds, sds))
+
+    def _log_density(self, x: Sequence[sympy.Expr]) -> sympy.Expr:
+        z = sympy.Matrix([(value - m.mean) / m.sd for value, m in zip(x, self.marginals, strict=True)])
+        constant = np.linalg.slogdet(2 * np.pi * self._covariance())[1]
+        return -((z.T * sympy.Matrix(np.linalg.inv(self.correlation)) * z)[0] + constant) / 2
+
+    def __repr__(self) -> str:
+        return "multivariate normal"
+
+
+def correlation_matrix(correlation: Any, size: int) -> np.ndarray:
+    """A checked matrix, from itself or from the one correlation of every pair."""
+    if np.ndim(correlation) == 0:
+        correlation = np.where(np.eye(size), 1.0, as_number(correlation, "A correlation"))
+    matrix = _square(correlation, size, "correlation")
+    if not np.allclose(np.diag(matrix), 1, rtol=0, atol=1e-9) or abs(matrix).max() > 1 + 1e-9:
+        raise ModelError("A correlation matrix has 1 on its diagonal, and values from -1 to 1 elsewhere.")
+    if (least := np.linalg.eigvalsh(matrix)[0]) < -1e-10:
+        raise ModelError(f"No variables can have these correlations: the matrix has a negative eigenvalue, {least:.3g}.")
+    return matrix.clip(-1, 1)
+
+
+def _square(given: Any, size: int, kind: str) -> np.ndarray:
+    if any(np.ndim(row) != 1 or len(row) != size for row in np.array(given, object)) or len(given) != size:
+        raise ModelError(f"The {kind} matrix must have {size} rows of {size} numbers.")
+    matrix = np.array([[as_number(cell, f"Each {kind}") for cell in row] for row in np.array(given, object)])
+    if not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0):
+        raise ModelError(f"The {kind} matrix must be symmetric.")
+    return matrix

@@ -1,0 +1,89 @@
+"""Find a model by its bundled name or its path."""
+
+import importlib
+import importlib.util
+import itertools
+import os
+import pkgutil
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+
+from dgraph.model.core import Model
+from dgraph.model.errors import ModelError, unknown
+
+_BUNDLED = "dgraph.trees"
+_loads = itertools.count()
+
+
+def bundled_names() -> list[str]:
+    """The names that `load` knows."""
+    found = pkgutil.iter_modules(importlib.import_module(_BUNDLED).__path__)
+    return sorted(module.name for module in found if module.name != "published")
+
+
+def load(name: str | os.PathLike[str]) -> Model:
+    """A bundled model, or the ``model`` of a Python file or package folder.
+
+    The file is run as Python, with your rights. Load only files that you trust.
+
+    Examples
+    --------
+    >>> dg.load("launois").strategies
+    ('Pr0', 'Pr1', 'Pr2', 'Pr3', 'Pr4', 'Pr5', 'Pr6')
+    """
+    if isinstance(name, str) and name in bundled_names():
+        return importlib.import_module(f"{_BUNDLED}.{name}").model
+    path = Path(name)
+    file = path / "__init__.py" if path.is_dir() else path
+    if not file.is_file():
+        if path.suffix or len(path.parts) > 1 or path.is_dir():
+            raise ModelError(f"There is no file '{file}'.")
+        raise unknown("bundled model", name, bundled_names())
+    if file.suffix != ".py":
+        raise ModelError(f"'{file}' is not a Python file. A model file ends in .py and sets model = dg.Model(...).")
+    model = getattr(_run(file.resolve()), "model", None)
+    if not isinstance(model, Model):
+        raise ModelError(f"'{file}' must set model = dg.Model(...).")
+    return model
+
+
+def _run(file: Path) -> ModuleType:
+    spec = importlib.util.spec_from_file_location(f"_dgraph_model_{next(_loads)}", file)
+    assert spec is not None
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    imported = set(sys.modules)
+    sys.path.insert(0, str(file.parent))
+    try:
+        # Compiled afresh: cached bytecode can outlive an edit made within the same second.
+        exec(compile(file.read_bytes(), str(file), "exec"), vars(module))
+    except ModelError as error:
+        error.origin = error.origin or _last_line_in(file.parent, error)
+        raise
+    except SyntaxError as error:
+        raise ModelError(f"SyntaxError: {error.msg}", f"{error.filename}:{error.lineno}") from error
+    except Exception as error:
+        raise ModelError(f"{type(error).__name__}: {error}", _last_line_in(file.parent, error)) from error
+    finally:
+        sys.path.remove(str(file.parent))
+        _forget_neighbours(file.parent, set(sys.modules) - imported)
+    return module
+
+
+def _forget_neighbours(folder: Path, names: set[str]) -> None:
+    """Two models in two folders may each have their own ``inputs.py``."""
+    for name in names:
+        top = name.partition(".")[0]
+        source = getattr(sys.modules[name], "__file__", None)
+        if top != "dgraph" and source and any(map(Path(source).is_relative_to, (folder / top, folder / f"{top}.py"))):
+            del sys.modules[name]
+
+
+def _last_line_in(folder: Path, error: Exception) -> str | None:
+    library = Path(__file__).parents[1]
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        file = Path(frame.filename)
+        if file.is_relative_to(folder) and not file.is_relative_to(library) and "site-packages" not in file.parts:
+            return f"{frame.filename}:{frame.lineno}"
+    return None

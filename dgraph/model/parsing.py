@@ -1,0 +1,184 @@
+"""Read a networkx graph into a `Structure`, refusing any shape that is not a decision model."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import networkx as nx
+import sympy
+
+from dgraph.model.errors import ModelError, quoted, unknown
+from dgraph.model.expressions import REST, as_count, as_expression, as_text
+from dgraph.model.readonly import ReadOnlyDict
+from dgraph.model.structure import Branch, Chain, NodeId, Structure, Vertex, children_first
+from dgraph.model.timing import Timing
+
+_TIMING = tuple(field.name for field in fields(Timing))
+_COMMON = ("kind", "name", "outcomes", "origin")
+_NODE_ATTRIBUTES = {
+    **dict.fromkeys(("decision", "chance", "step", "leaf"), _COMMON),
+    "state": (*_COMMON, "max_dwell"),
+    "markov": (*_COMMON, "states", *_TIMING),
+}
+_EDGE_ATTRIBUTES = ("label", "probability", "order", "rest")
+
+
+def read_structure(graph: nx.DiGraph) -> Structure:
+    """The checked structure of a graph. The graph itself is left as it is."""
+    if not isinstance(graph, nx.DiGraph) or not graph:
+        raise ModelError(f"A model needs a networkx DiGraph or MultiDiGraph with nodes in it, not {graph!r}.")
+    nodes: dict[NodeId, Vertex] = {}
+    for node, attributes in graph.nodes(data=True):
+        try:
+            nodes[node] = _vertex(graph, node, attributes)
+        except ModelError as error:
+            raise ModelError(f"At '{attributes.get('name', node)}': {error}", attributes.get("origin")) from None
+    chains: dict[NodeId, Chain] = {}
+    structure = Structure(ReadOnlyDict(nodes), _root(graph, nodes), chains)
+    _refuse_loops(structure)
+    for vertex in nodes.values():
+        if vertex.kind == "markov":
+            chains[vertex.id] = _chain(structure, vertex, graph.nodes[vertex.id])
+    structure = replace(structure, chains=ReadOnlyDict(_shared(chains)))
+    _check_placement(structure)
+    return structure
+
+
+def _vertex(graph: nx.DiGraph, node: NodeId, attributes: Mapping[str, Any]) -> Vertex:
+    kind = attributes.get("kind")
+    if kind not in _NODE_ATTRIBUTES:
+        raise unknown("node kind", kind, _NODE_ATTRIBUTES, "its 'kind' attribute")
+    _refuse_strangers(attributes, _NODE_ATTRIBUTES[kind], f"{kind} attribute")
+    outcomes = attributes.get("outcomes", {})
+    if not isinstance(outcomes, Mapping):
+        raise ModelError(f"'outcomes' must be a dict of names to values, not {outcomes!r}.")
+    paid = {as_text(key, "an outcome's name"): as_expression(v, f"outcome '{key}'") for key, v in outcomes.items()}
+    cap = attributes.get("max_dwell")
+    return Vertex(
+        node,
+        kind,
+        as_text(attributes.get("name", str(node)), "its name"),
+        ReadOnlyDict(paid),
+        _branches(graph, node, kind),
+        attributes.get("origin"),
+        None if cap is None else as_count(cap, "max_dwell"),
+    )
+
+
+def _refuse_strangers(attributes: Mapping[str, Any], known: tuple[str, ...], kind: str) -> None:
+    for name in attributes:
+        if name not in known and not str(name).startswith("_"):
+            hint = "Outcomes go in a node's 'outcomes' dict; start your own attributes with an underscore."
+            raise ModelError(f"{unknown(kind, name, known)} {hint}")
+
+
+def _branches(graph: nx.DiGraph, node: NodeId, kind: str) -> tuple[Branch, ...]:
+    edges = [
+        (target, key, data)
+        for target, between in graph.succ[node].items()
+        for key, data in (between.items() if graph.is_multigraph() else [(None, between)])
+    ]
+    edges.sort(key=lambda edge: edge[2].get("order", float("inf")))
+    if kind == "leaf" and edges:
+        raise ModelError("a leaf cannot have branches. Make it a 'step' or a 'chance' node.")
+    if kind == "step" and len(edges) > 1:
+        raise ModelError(f"a step has one branch, not {len(edges)}.")
+    if kind not in ("leaf", "state") and not edges:
+        raise ModelError(f"a {kind} node needs a branch.")
+    branches = []
+    for target, key, data in edges:
+        _refuse_strangers(data, _EDGE_ATTRIBUTES, "edge attribute")
+        label = as_text(data.get("label", graph.nodes[target].get("name", str(target))), "a branch's label")
+        probability = data.get("probability")
+        if kind == "decision" and probability is not None:
+            raise ModelError(f"option '{label}' has a probability, but this is a decision.")
+        if probability is None and kind != "decision" and len(edges) > 1:
+            raise ModelError(f"branch '{label}' has no probability.")
+        # A rest that was edited by hand no longer equals its mark, and stands as edited.
+        rest = probability is REST or ("rest" in data and data["rest"] == probability)
+        given = 1 if rest or probability is None else probability
+        branches.append(Branch(label, as_expression(given, f"the probability of '{label}'"), target, rest, key))
+    if kind == "decision" and (twice := _repeated([branch.label for branch in branches])):
+        raise ModelError(f"two options are labelled {twice}.")
+    return _with_rest(branches)
+
+
+def _with_rest(branches: list[Branch]) -> tuple[Branch, ...]:
+    rests = [branch.label for branch in branches if branch.rest]
+    if len(rests) > 1:
+        raise ModelError(f"branches {quoted(rests)} each take the rest. Only one can.")
+    if not rests:
+        return tuple(branches)
+    rest = sympy.S.One - sympy.Add(*(branch.probability for branch in branches if not branch.rest))
+    return tuple(Branch(b.label, rest, b.target, True, b.key) if b.rest else b for b in branches)
+
+
+def _repeated(names: list[str]) -> str:
+    return quoted(name for name, count in Counter(names).items() if count > 1) if len(names) > 1 else ""
+
+
+def _root(graph: nx.DiGraph, nodes: Mapping[NodeId, Vertex]) -> NodeId:
+    roots = [node for node, degree in graph.in_degree if degree == 0 and nodes[node].kind != "state"]
+    if not roots:
+        raise ModelError("The graph has no root: a decision, chance, step, leaf or markov node with no parent.")
+    if len(roots) > 1:
+        names = quoted(nodes[root].name for root in roots)
+        raise ModelError(f"The graph has {len(roots)} nodes with no parent: {names}. Connect or remove all but one.")
+    return roots[0]
+
+
+def _refuse_loops(structure: Structure) -> None:
+    done = set()
+    for node in structure.moves(structure.nodes):
+        for branch in node.branches:
+            target = structure.nodes[branch.target]
+            if target.kind != "state" and target.id not in done:
+                cause = f"a branch leads back to '{target.name}'. Only the states of a chain can be revisited."
+                raise ModelError(f"At '{node.name}': {cause}", node.origin)
+        done.add(node.id)
+
+
+def _chain(structure: Structure, entry: Vertex, attributes: Mapping[str, Any]) -> Chain:
+    nodes = structure.nodes
+    try:
+        timing = Timing.checked(**{"cycles": None} | {k: attributes[k] for k in _TIMING if k in attributes})
+        listed = [state for state in attributes.get("states", ()) if state in nodes]
+        starts = [branch.target for branch in entry.branches]
+        if strays := [nodes[node].name for node in listed + starts if nodes[node].kind != "state"]:
+            raise ModelError(f"a markov node leads to states only, not to {quoted(strays)}.")
+        reached = set(children_first(listed + starts, structure.successors)).difference(listed)
+        states = (*listed, *(node for node in (nodes if reached else ()) if node in reached))
+        if twice := _repeated([nodes[state].name for state in states]):
+            raise ModelError(f"two states are named {twice}.")
+    except ModelError as error:
+        raise ModelError(f"At '{entry.name}': {error}", entry.origin) from None
+    return Chain(entry.name, states, timing)
+
+
+def _shared(chains: Mapping[NodeId, Chain]) -> dict[NodeId, Chain]:
+    """One `Chain` for all the entries that have the same states and conventions."""
+    by_states: dict[tuple[NodeId, ...], list[Chain]] = {}
+    shared = {}
+    for entry, chain in chains.items():
+        alike = by_states.setdefault(chain.states, [])
+        shared[entry] = next((c for c in alike if c.timing.settings() == chain.timing.settings()), chain)
+        if shared[entry] is chain:
+            alike.append(chain)
+    return shared
+
+
+def _check_placement(structure: Structure) -> None:
+    placed = set()
+    for node in structure.tree():
+        placed.add(node.id)
+        if node.kind == "state":
+            raise structure.error(node.id, "a tree reaches a state only through a markov node.")
+    for chain in dict.fromkeys(structure.chains.values()):
+        for node in structure.moves(chain.states):
+            placed.add(node.id)
+            if node.kind in ("leaf", "decision", "markov"):
+                cause = f"a {node.kind} node cannot be part of a move. Moves are chance trees that end in dg.goto."
+                raise structure.error(node.id, cause)
+    if loose := [node.name for node in structure.nodes.values() if node.id not in placed]:
+        raise ModelError(f"Nothing connects {quoted(loose)} to the root.")

@@ -1,0 +1,55 @@
+"""Things that happen at set times, such as a screen every third year."""
+
+import math
+from typing import Any
+
+import numpy as np
+import sympy
+
+from dgraph.model.errors import ModelError
+from dgraph.model.expressions import Value, as_expression, as_number, intended_fraction, plain
+from dgraph.model.tables import KEY_TOLERANCE
+
+
+def is_due(x: Any, times: tuple[float, float, float]) -> Any:
+    """Whether each `x` is one of ``start, start + every, ...`` up to ``stop``."""
+    every, start, stop = times
+    nearest = start + np.rint((x - start) / every) * every
+    return (abs(x - nearest) <= KEY_TOLERANCE) & (x >= start - KEY_TOLERANCE) & (x <= stop + KEY_TOLERANCE)
+
+
+class Due(sympy.Function):
+    """``Due(x, every, start, stop)``: 1 when `x` is on the schedule, else 0."""
+
+    nargs = 4
+
+    @classmethod
+    def eval(cls, x: sympy.Expr, every: sympy.Expr, start: sympy.Expr, stop: sympy.Expr) -> sympy.Expr | None:
+        if not (x.is_number and x.is_real):
+            return None
+        return sympy.Integer(int(is_due(float(x), (float(every), float(start), float(stop)))))
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sympy.S.Zero
+
+
+def schedule(clock: Value, *, every: float, start: float = 0, stop: float | None = None) -> Value:
+    """1 when `clock` reads `start`, `start` + `every` and so on, up to and including `stop`; otherwise 0.
+
+    Use it as the probability of a branch, or to multiply a cost. The times must fall on cycles: a yearly chain
+    never reads 52.5, and a model in which it should is refused.
+
+    Examples
+    --------
+    >>> due = dg.schedule(50 + dg.time, every=3, start=50, stop=85)
+    >>> [due.subs(dg.time, year) for year in range(7)]
+    [1, 0, 0, 1, 0, 0, 1]
+    """
+    interval, first = as_number(every, "every"), as_number(start, "start")
+    last = math.inf if stop is None else as_number(stop, "stop")
+    if interval <= 0:
+        raise ModelError(f"A schedule's every= must be above 0, not {interval:g}.")
+    if last < first:
+        raise ModelError(f"A schedule stops at {last:g}, before its start at {first:g}.")
+    times = [sympy.oo if math.isinf(t) else intended_fraction(t) for t in (interval, first, last)]
+    return plain(Due(as_expression(clock, "A schedule's clock"), *times))

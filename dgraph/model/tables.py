@@ -1,0 +1,221 @@
+"""Lookup tables that can stand inside expressions."""
+
+import itertools
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, get_args
+
+import numpy as np
+import sympy
+
+from dgraph.model.errors import ModelError, unknown
+from dgraph.model.expressions import Value, as_expression, as_number, as_text, intended_fraction, plain
+
+Method = Literal["step", "linear", "exact"]
+Ends = Literal["error", "hold", "extend"]
+
+# An age summed from monthly cycles may fall a rounding error short of the birthday that it means.
+KEY_TOLERANCE = 1e-9
+_NUMBER = r"(\d+(?:\.\d+)?)"
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table's numbers. A step table's last row reaches up to `stop`, which it does not include."""
+
+    name: str
+    keys: tuple[float, ...]
+    values: tuple[float, ...]
+    stop: float
+    method: Method
+    ends: Ends
+    slope: bool = False
+
+    @cached_property
+    def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.array(self.keys), np.array(self.values)
+
+    def at(self, x: Any) -> Any:
+        """The value, or the slope, at each `x`. NaN where the table has none."""
+        keys, values = self._arrays
+        row = np.maximum(keys.searchsorted(x + KEY_TOLERANCE, side="right") - 1, 0)
+        inside = (x >= keys[0] - KEY_TOLERANCE) & (x <= keys[-1] + KEY_TOLERANCE)
+        if self.method == "linear":
+            row = np.minimum(row, len(keys) - 2)
+            rise = (values[row + 1] - values[row]) / (keys[row + 1] - keys[row])
+            if self.ends == "hold":
+                x, rise_here = np.clip(x, keys[0], keys[-1]), rise * inside
+            else:
+                rise_here = rise
+            found = rise_here if self.slope else values[row] + rise * (x - keys[row])
+        else:
+            found = values[row]
+        if self.method == "step":
+            inside = (x >= keys[0] - KEY_TOLERANCE) & (x < self.stop - KEY_TOLERANCE)
+        known = inside if self.ends == "error" else ~np.isnan(x)
+        if self.method == "exact":
+            known = known & (~inside | (abs(x - keys[row]) <= KEY_TOLERANCE))
+        return np.where(known, found, np.nan)[()]
+
+    def missing(self, x: float) -> str:
+        """Why there is no value at `x`."""
+        if self.keys[0] < x < self.keys[-1]:
+            return f"table '{self.name}' has no row for {x:g}, and its method is 'exact'."
+        end = f"just under {self.stop:g}" if self.method == "step" else f"{self.keys[-1]:g}"
+        span = f"from {self.keys[0]:g} " + ("upwards" if math.isinf(self.stop) else f"to {end}")
+        return f"table '{self.name}' has no value for {x:g}: it runs {span}. Add rows, or give ends='hold'."
+
+
+class Source(sympy.AtomicExpr):
+    """A table inside an expression. `slots` gives the rows that each of its symbolic values fills."""
+
+    is_commutative = True
+    is_number = False
+    rows: Rows
+    slots: tuple[tuple[int, ...], ...]
+
+    def __new__(cls, rows: Rows, slots: tuple[tuple[int, ...], ...] = ()) -> "Source":
+        source = super().__new__(cls)
+        source.rows, source.slots = rows, slots
+        return source
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.rows, self.slots
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        rows = self.rows
+        return rows.name, rows.keys, rows.values, rows.stop, rows.method, rows.ends, rows.slope, self.slots
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.rows.name + "'" * self.rows.slope
+
+    def share_of(self, slot: int) -> Rows:
+        """The table of the weight that one symbolic value has at each key."""
+        ones = tuple(float(row in self.slots[slot]) for row in range(len(self.rows.keys)))
+        return replace(self.rows, name=f"{self.rows.name}_weight{slot + 1}", values=ones)
+
+
+class Lookup(sympy.Function):
+    """``Lookup(source, x, *symbolic values)``: a table's value at `x`."""
+
+    @classmethod
+    def eval(cls, source: Source, x: sympy.Expr, *values: sympy.Expr) -> sympy.Expr | None:
+        if not (x.is_number and x.is_real) or math.isnan(found := source.rows.at(float(x))):
+            return None
+        shares = [intended_fraction(source.share_of(slot).at(float(x))) for slot in range(len(values))]
+        return intended_fraction(found) + sum(share * value for share, value in zip(shares, values, strict=True))
+
+    def fdiff(self, argindex: int = 2) -> sympy.Expr:
+        source, x, *values = self.args
+        if argindex > 2:
+            return Lookup(Source(source.share_of(argindex - 3)), x)
+        if source.rows.method != "linear" or source.rows.slope:
+            return sympy.S.Zero
+        return Lookup(Source(replace(source.rows, slope=True), source.slots), x, *values)
+
+    def _eval_evalf(self, prec: int) -> None:
+        return None
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{printer._print(self.args[0])}({', '.join(printer._print(a) for a in self.args[1:])})"
+
+
+class Table:
+    """Values by age, time or any other number. Call it with an expression to look one up.
+
+    Parameters
+    ----------
+    rows
+        Keys mapped to numbers or expressions; a pandas Series will do. A key is a number, or in a step table
+        a band of whole years such as ``"50-54"``, ``"85+"`` or ``"<1"``.
+    name, source
+        Its name in formulas and errors, and where it comes from.
+    method
+        ``"step"``: a row holds until the next, and the last for the smallest gap between keys.
+        ``"linear"``: interpolate. ``"exact"``: only the keys themselves.
+    ends
+        Beyond the table: ``"error"``, ``"hold"`` the nearest row, or ``"extend"`` a linear table's last line.
+
+    Examples
+    --------
+    >>> mortality = dg.Table({"60-64": 0.01, "65-69": 0.02, "70+": 0.05}, name="q")
+    >>> mortality(67), mortality(60 + dg.time)
+    (0.02, q(time + 60))
+    """
+
+    def __init__(
+        self,
+        rows: Mapping[Any, Value],
+        *,
+        name: str = "table",
+        method: Method = "step",
+        ends: Ends = "error",
+        source: str = "",
+    ) -> None:
+        self.name, self.source = as_text(name, "A table's name"), as_text(source, "A table's source")
+        place = f"Table '{name}'"
+        for setting, given, known in (("method", method, Method), ("ends", ends, Ends)):
+            if given not in get_args(known):
+                raise unknown(setting, given, get_args(known), place)
+        if ends == "extend" and method != "linear":
+            raise ModelError(f"{place}: only a linear table can be extended. Use ends='hold'.")
+        if not hasattr(rows, "items") or len(rows) < (2 if method == "linear" else 1):
+            raise ModelError(f"{place} needs a dict of keys to values, with two rows or more if it is linear.")
+        entries = sorted(
+            ((*band(key, place), as_expression(value, f"{place}: the value at {key}")) for key, value in rows.items()),
+            key=lambda entry: entry[0],
+        )
+        keys, stops, values = zip(*entries, strict=True)
+        if method != "step" and any(stop is not None for stop in stops):
+            raise ModelError(f"{place} has bands as keys, so its method must be 'step'.")
+        self._symbolic = tuple(dict.fromkeys(value for value in values if not value.is_number))
+        slots = tuple(tuple(i for i, value in enumerate(values) if value == own) for own in self._symbolic)
+        numbers = tuple(float(value) if value.is_number else 0.0 for value in values)
+        self._source = Source(Rows(name, keys, numbers, _last_stop(keys, stops, place), method, ends), slots)
+
+    def __call__(self, x: Value) -> Value:
+        """The value at `x`: a number for a number, an expression for an expression."""
+        key = as_expression(x, f"The key looked up in table '{self.name}'")
+        if key.is_number:
+            found = float(self._source.rows.at(float(key)))
+            if math.isnan(found):
+                raise ModelError("The " + self._source.rows.missing(float(key)))
+            if not self._symbolic:
+                return found
+        return plain(Lookup(self._source, key, *self._symbolic))
+
+    def __repr__(self) -> str:
+        rows = self._source.rows
+        return f"<Table '{self.name}': {len(rows.keys)} rows from {rows.keys[0]:g}, {rows.method}, ends={rows.ends}>"
+
+
+def band(key: Any, place: str) -> tuple[float, float | None]:
+    """Where a row starts, and for a band where it stops: ``"50-54"`` runs from 50 up to 55."""
+    if not isinstance(key, str):
+        return as_number(key, f"{place}: a key"), None
+    text = key.strip().casefold()
+    if match := re.fullmatch(_NUMBER, text):
+        return float(match[1]), None
+    if match := re.fullmatch(r"(\d+)\s*(?:[-–—]|to)\s*(\d+)", text):
+        if int(match[1]) <= int(match[2]):
+            return float(match[1]), float(match[2]) + 1
+    elif match := re.fullmatch(rf"{_NUMBER}\s*(?:\+|(?:and|or) (?:over|older|above))|(?:≥|>=)\s*{_NUMBER}", text):
+        return float(match[1] or match[2]), math.inf
+    elif match := re.fullmatch(rf"(?:<|under)\s*{_NUMBER}", text):
+        return 0.0, float(match[1])
+    raise ModelError(f"{place}: '{key}' is neither a number nor a band such as '50-54', '85+' or '<1'.")
+
+
+def _last_stop(keys: tuple[float, ...], stops: tuple[float | None, ...], place: str) -> float:
+    for key, stop, following in zip(keys, stops, keys[1:], strict=False):
+        if key == following:
+            raise ModelError(f"{place} has two rows for {key:g}.")
+        if stop is not None and stop != following:
+            fault = "leaves a gap before" if stop < following else "overlaps"
+            raise ModelError(f"{place}: the band from {key:g} {fault} the row from {following:g}.")
+    if stops[-1] is not None:
+        return stops[-1]
+    return keys[-1] + min((b - a for a, b in itertools.pairwise(keys)), default=1.0)

@@ -1,0 +1,127 @@
+"""A chain's conventions: horizon, cycle length, discounting and counting."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import sympy
+
+from dgraph.model.errors import ModelError, unknown
+from dgraph.model.expressions import as_count, as_expression, as_number, intended_fraction
+from dgraph.model.readonly import ReadOnlyDict
+
+RULES = ("start", "end", "trapezoid", "simpson")
+DEFAULT_RULE = "trapezoid"
+Rule: TypeAlias = str | tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """The settings of `dg.markov`, checked."""
+
+    cycles: int | None
+    cycle_length: sympy.Rational
+    discount: sympy.Expr | Mapping[str, sympy.Expr]
+    count: Rule | Mapping[str, Rule]
+    weight_moves: bool
+
+    @classmethod
+    def checked(
+        cls,
+        cycles: Any,
+        cycle_length: Any = 1,
+        discount: Any = 0,
+        count: Any = DEFAULT_RULE,
+        weight_moves: Any = False,
+    ) -> "Timing":
+        """From a user's settings."""
+        horizon = None if cycles is None else as_count(cycles, "cycles", least=1)
+        length = as_number(cycle_length, "cycle_length")
+        if length <= 0:
+            raise ModelError(f"cycle_length is in years and must be above 0, not {length:g}.")
+        if not isinstance(weight_moves, bool):
+            raise ModelError(f"weight_moves must be True or False, not {weight_moves!r}.")
+        return cls(
+            horizon,
+            intended_fraction(length),
+            _by_outcome(discount, lambda rate: as_expression(0 if rate is None else rate, "The discount rate")),
+            _by_outcome(count, lambda rule: _checked_rule(rule, horizon)),
+            weight_moves,
+        )
+
+    def settings(self) -> dict[str, Any]:
+        """The settings by name, as a graph's Markov node holds them."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def rate(self, outcome: str) -> sympy.Expr:
+        """The yearly discount rate of an outcome."""
+        if isinstance(self.discount, Mapping):
+            return self.discount.get(outcome, sympy.S.Zero)
+        return self.discount
+
+    def rule(self, outcome: str) -> Rule:
+        """The counting rule of an outcome."""
+        return self.count.get(outcome, DEFAULT_RULE) if isinstance(self.count, Mapping) else self.count
+
+    def named_outcomes(self) -> list[str]:
+        """The outcomes that `discount` and `count` name."""
+        return [name for setting in (self.discount, self.count) if isinstance(setting, Mapping) for name in setting]
+
+    def rates(self) -> list[sympy.Expr]:
+        """Every discount rate given."""
+        return list(self.discount.values()) if isinstance(self.discount, Mapping) else [self.discount]
+
+
+def row_weights(rule: Rule, cycles: int) -> tuple[Fraction | float, ...]:
+    """The weight of each of the rows 0 to `cycles`."""
+    if not isinstance(rule, str):
+        return rule
+    weights = [Fraction(0)] * (cycles + 1)
+    if rule == "simpson":
+        # An odd number of cycles closes with the 3/8 rule; a single cycle can only be a trapezoid.
+        closing = 0 if cycles % 2 == 0 else min(cycles, 3)
+        panels = [_PANELS["simpson"]] * ((cycles - closing) // 2)
+        panels += {0: [], 1: [_PANELS["trapezoid"]], 3: [_THREE_EIGHTHS]}[closing]
+    else:
+        panels = [_PANELS[rule]] * cycles
+    row = 0
+    for panel in panels:
+        for offset, weight in enumerate(panel):
+            weights[row + offset] += weight
+        row += len(panel) - 1
+    return tuple(weights)
+
+
+def endless_weights(rule: Rule) -> tuple[Fraction | float, ...]:
+    """With no horizon: the weights of row 0, of the odd rows, and of the other even rows."""
+    return row_weights(rule, 4)[:3]
+
+
+_PANELS = {
+    "start": (Fraction(1), Fraction(0)),
+    "end": (Fraction(0), Fraction(1)),
+    "trapezoid": (Fraction(1, 2), Fraction(1, 2)),
+    "simpson": (Fraction(1, 3), Fraction(4, 3), Fraction(1, 3)),
+}
+_THREE_EIGHTHS = (Fraction(3, 8), Fraction(9, 8), Fraction(9, 8), Fraction(3, 8))
+
+
+def _by_outcome(setting: Any, check: Any) -> Any:
+    if isinstance(setting, Mapping):
+        return ReadOnlyDict({outcome: check(value) for outcome, value in setting.items()})
+    return check(setting)
+
+
+def _checked_rule(rule: Any, cycles: int | None) -> Rule:
+    if isinstance(rule, str):
+        if rule not in RULES:
+            raise unknown("counting rule", rule, RULES)
+        return rule
+    if not (isinstance(rule, Sequence) or hasattr(rule, "__array__")):
+        raise ModelError(f"count must be one of {', '.join(RULES)}, or a list of weights, not {rule!r}.")
+    if cycles is None:
+        raise ModelError("count lists its weights, so the chain needs a number of cycles.")
+    if len(rule) != cycles + 1:
+        raise ModelError(f"count has {len(rule)} weights, but rows 0 to {cycles} need {cycles + 1}.")
+    return tuple(as_number(weight, f"The weight of row {row}") for row, weight in enumerate(rule))

@@ -1,0 +1,1 @@
+"""What a reader gets: diagrams, plots, equations, tables, the report and the workbook."""

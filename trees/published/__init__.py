@@ -1,0 +1,1 @@
+"""Each bundled model beside its paper: ``comparison()`` gives the tables, by title."""
