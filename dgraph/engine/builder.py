@@ -41,6 +41,7 @@ class Builder:
         self.nodes: list[tuple[Any, Any, Any]] = []
         self.flags: list[int] = []
         self._ids: dict[tuple[Any, Any, Any], int] = {}
+        self.defined: dict[Hashable, int] = {}
         self.zero, self.one = self.constant(0), self.constant(1)
         self.cycle = self._intern(("cycle", None, None), IN_LOOP)
 
@@ -59,7 +60,8 @@ class Builder:
         return self._intern(("static", payload, None), 0)
 
     def input(self, name: Hashable) -> int:
-        return self._intern(("input", name, None), VARIABLE)
+        """A value given when the program is run, unless `defined` computes it."""
+        return self.defined[name] if name in self.defined else self._intern(("input", name, None), VARIABLE)
 
     def carry(self, index: int, by_dwell: bool, kind: str = "carry") -> int:
         return self._intern((kind, index, by_dwell), IN_LOOP | VARIABLE | BY_DWELL * by_dwell)

@@ -29,14 +29,14 @@ class Compiled:
 
     lock = _LOCK
 
-    def __init__(self, structure: Structure, policy: Policy, objective: Mapping[str, float]) -> None:
+    def __init__(self, structure: Structure, policy: Policy, objective: Mapping[str, float], builder: Builder | None = None) -> None:
         self.structure, self.policy, self._objective = structure, policy, objective
-        self.builder = Builder()
+        self.builder = builder or Builder()
         self.lower = Lowering(self.builder)
         self.values: dict[NodeId, Outcomes] = {}
         self.choices: dict[NodeId, int] = {}
         self.cohorts: dict[NodeId, Cohort] = {}
-        self._checks: dict[int, Site] = {}
+        self.checks: dict[int, Site] = {}
         self._checked_in_loops: set[tuple[int | None, int]] = set()
         self._programs: dict[Hashable, Program] = {}
         for node in structure.tree(policy=policy):
@@ -44,8 +44,8 @@ class Compiled:
                 self._roll_back(node)
             except ModelError as error:
                 raise error if str(error).startswith("At ") else structure.error(node.id, str(error)) from None
-        self._checks.pop(self.builder.zero, None)
-        self.sites = list(self._checks.values())
+        self.checks.pop(self.builder.zero, None)
+        self.sites = list(self.checks.values())
         root = structure.nodes[structure.root]
         options = [self._with_own(root, self.values[b.target]) for b in root.branches if root.kind == "decision"]
         self.strategies: list[Outcomes] = options or [self.values[root.id]]
@@ -53,14 +53,14 @@ class Compiled:
     def _roll_back(self, node: Vertex) -> None:
         b = self.builder
         for value in must_not_be_negative(self.lower, node):
-            self._checks.setdefault(b.apply("negative", value), Site(node.id))
+            self.checks.setdefault(b.apply("negative", value), Site(node.id))
         branches = self.structure.taken(node, self.policy)
         below: Outcomes = {}
         if node.kind == "markov":
             self.cohorts[node.id] = Cohort(self.lower, self.structure, node.id)
             below, checks = compile_chain(self.cohorts[node.id], self._checked_in_loops)
             for check, site in checks:
-                self._checks.setdefault(check, site)
+                self.checks.setdefault(check, site)
         elif node.kind == "decision":
             below = self._best(node, [self.values[branch.target] for branch in branches])
         else:
@@ -93,7 +93,7 @@ class Compiled:
         """The program for some values and all the checks, kept under `key`."""
         with _LOCK:
             if (key, careful) not in self._programs:
-                self._programs[key, careful] = schedule_program(self.builder, outputs(), list(self._checks), careful)
+                self._programs[key, careful] = schedule_program(self.builder, outputs(), list(self.checks), careful)
             return self._programs[key, careful]
 
 

@@ -11,91 +11,7 @@ from sympy import log, loggamma
 from dgraph.model.distribution import Distribution, tail_of
 from dgraph.model.errors import ModelError
 from dgraph.model.expressions import Value, as_expression, as_number, as_range, plain
-
-
-
-class Family(Distribution):
-    """A distribution given by a few named arguments."""
-
-    _positive: ClassVar[tuple[str, ...]] = ()
-    _domain: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
-
-    def _set(self, **arguments: Value) -> None:
-        family = type(self).__name__
-        self.arguments = {name: plain(as_expression(v, f"{family}'s {name}")) for name, v in arguments.items()}
-        for name, value in self.arguments.items():
-            if name in self._positive and isinstance(value, float) and value <= 0:
-                raise ModelError(f"{family}'s {name} must be above 0, not {value:g}.")
-
-    def _numbers(self) -> list[float]:
-        if self._symbols():
-            raise ModelError(f"{self!r} depends on other parameters. It can be a prior in dg.fit, but not be sampled.")
-        return list(self.arguments.values())
-
-    def _symbols(self) -> frozenset[sympy.Symbol]:
-        return frozenset().union(*(getattr(value, "free_symbols", ()) for value in self.arguments.values()))
-
-    def _bounds(self) -> tuple[Any, Any]:
-        return self.arguments.get("low", self._domain[0]), self.arguments.get("high", self._domain[1])
-
-    def _scipy(self) -> Any:
-        from scipy import stats
-
-        return self._in_scipy(stats, *self._numbers())
-
-    def _log_density(self, x: sympy.Expr) -> sympy.Expr:
-        return self._formula(x, *(as_expression(value, "An argument") for value in self.arguments.values()))
-
-    _in_scipy: Any
-    _formula: Any
-    _matching: Any
-
-    @classmethod
-    def from_moments(cls, mean: float, sd: float) -> Self:
-        """The member with this mean and standard deviation."""
-        mean, sd = as_number(mean, "mean"), as_number(sd, "sd")
-        if sd <= 0 or not cls._domain[0] < mean < cls._domain[1]:
-            raise ModelError(f"No {cls.__name__} distribution has mean {mean:g} and SD {sd:g}.")
-        return cls(*cls._matching(mean, sd))
-
-    @classmethod
-    def from_interval(cls, low: float, high: float, level: float = 0.95) -> Self:
-        """The member whose central interval at `level` runs from `low` to `high`."""
-        low, high = as_range((low, high), "The interval")
-        if not cls._domain[0] < low < high < cls._domain[1]:
-            raise ModelError(f"No {cls.__name__} distribution has an interval from {low:g} to {high:g}.")
-        return cls._spanning(low, high, tail_of(level))
-
-    @classmethod
-    def _spanning(cls, low: float, high: float, tail: float) -> Self:
-        if cls._domain[0] < 0:
-            return cls.from_moments((low + high) / 2, (high - low) / 2 / cls.from_moments(0, 1).isf(tail))
-        from scipy import optimize
-
-        def miss(logs: np.ndarray) -> list[float]:
-            member = cls(*np.exp(np.clip(logs, -200, 200)))
-            return [member.cdf(low) / tail - 1, member.sf(high) / tail - 1]
-
-        guess = cls.from_moments((low + high) / 2, (high - low) / 2 / max(-NormalDist().inv_cdf(tail), 1.5))
-        found = optimize.least_squares(miss, np.log(guess._numbers()), xtol=1e-15, ftol=1e-15, gtol=1e-15)
-        if max(abs(found.fun)) > 1e-7:
-            raise ModelError(f"No {cls.__name__} distribution was found with an interval from {low:g} to {high:g}.")
-        return cls(*np.exp(found.x))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, type(self)) and self.arguments == other.arguments
-
-    def __hash__(self) -> int:
-        return hash((type(self).__name__, *self.arguments.values()))
-
-    def __getattr__(self, name: str) -> Any:
-        if name in vars(self).get("arguments", ()):
-            return self.arguments[name]
-        raise AttributeError(name)
-
-    def __repr__(self) -> str:
-        shown = (f"{name}={v:.5g}" if isinstance(v, float) else f"{name}={v}" for name, v in self.arguments.items())
-        return f"{type(self).__name__}({', '.join(shown)})"
+from dgraph.model.family import Family
 
 
 class Beta(Family):
@@ -122,6 +38,10 @@ class Beta(Family):
             raise ModelError(f"{events:g} of {total:g} gives no Beta distribution. Add prior=0.5 (Jeffreys) or prior=1.")
         return cls(events + prior, total - events + prior)
 
+    def between(self, low: float, high: float) -> Distribution:
+        """This shape, stretched from 0 and 1 to `low` and `high`."""
+        return ScaledBeta(self.a, self.b, *as_range((low, high), "The range"))
+
     @staticmethod
     def _matching(mean: float, sd: float) -> tuple[float, float]:
         if sd**2 >= mean * (1 - mean):
@@ -139,6 +59,19 @@ class Beta(Family):
 
     def _formula(self, x: sympy.Expr, a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
         return (a - 1) * log(x) + (b - 1) * log(1 - x) + loggamma(a + b) - loggamma(a) - loggamma(b)
+
+
+class ScaledBeta(Family):
+    """What `Beta.between` gives."""
+
+    def __init__(self, a: Value, b: Value, low: Value, high: Value) -> None:
+        self._set(a=a, b=b, low=low, high=high)
+
+    def _in_scipy(self, stats: Any, a: float, b: float, low: float, high: float) -> Any:
+        return stats.beta(a, b, low, high - low)
+
+    def _formula(self, x: sympy.Expr, a: sympy.Expr, b: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> sympy.Expr:
+        return Beta(a, b)._log_density((x - low) / (high - low)) - log(high - low)
 
 
 class Gamma(Family):
@@ -374,11 +307,11 @@ class PERT(_Bounded):
         self._set(low=low, mode=mode, high=high)
 
     @staticmethod
-    def _shapes(low: Any, mode: Any, high: Any) -> tuple[Any, Any]:
-        return 1 + 4 * (mode - low) / (high - low), 1 + 4 * (high - mode) / (high - low)
+    def _as_beta(low: Any, mode: Any, high: Any) -> ScaledBeta:
+        return ScaledBeta(1 + 4 * (mode - low) / (high - low), 1 + 4 * (high - mode) / (high - low), low, high)
 
     def _in_scipy(self, stats: Any, low: float, mode: float, high: float) -> Any:
-        return stats.beta(*self._shapes(low, mode, high), low, high - low)
+        return self._as_beta(low, mode, high)._scipy()
 
     def _formula(self, x: sympy.Expr, low: sympy.Expr, mode: sympy.Expr, high: sympy.Expr) -> sympy.Expr:
-        return Beta(*self._shapes(low, mode, high))._log_density((x - low) / (high - low)) - log(high - low)
+        return self._as_beta(low, mode, high)._log_density(x)

@@ -1,0 +1,142 @@
+"""Test accuracy from a study's counts."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Literal
+
+import pandas as pd
+from scipy import stats
+
+from dgraph.evidence.accuracy import Accuracy, ratio
+from dgraph.evidence.rates import within
+from dgraph.model.distribution import tail_of
+from dgraph.model.errors import ModelError, quoted, unknown
+from dgraph.model.expressions import Value, plain
+from dgraph.model.families import Beta
+
+_PAIRS = ("++", "+-", "-+", "--")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoByTwo:
+    """The true and false positives and negatives of a study.
+
+    Examples
+    --------
+    >>> study = dg.TwoByTwo(tp=8, fp=18, fn=11, tn=56)
+    >>> round(study.corrected(positives=33, negatives=556).sensitivity, 4)
+    0.1001
+    """
+
+    tp: Value
+    fp: Value
+    fn: Value
+    tn: Value
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            object.__setattr__(self, field.name, plain(within(getattr(self, field.name), f"The count {field.name}")))
+
+    @classmethod
+    def from_totals(cls, *, tp: Value, ill: Value, tn: Value, well: Value) -> "TwoByTwo":
+        """From the numbers found among the `ill`, and cleared among the `well`."""
+        for name, part, whole in (("true positives", tp, ill), ("true negatives", tn, well)):
+            if within(whole, "A total").is_number and within(part, f"The {name}").is_number and part > whole:
+                raise ModelError(f"There cannot be {part} {name} among {whole} people.")
+        return cls(tp=tp, fp=well - tn, fn=ill - tp, tn=tn)
+
+    @property
+    def accuracy(self) -> Accuracy:
+        """The sensitivity and specificity."""
+        return Accuracy(
+            ratio(self.tp, self.tp + self.fn, "Nobody in the study is ill (tp + fn = 0), so there is no sensitivity."),
+            ratio(self.tn, self.tn + self.fp, "Nobody in the study is well (tn + fp = 0), so there is no specificity."),
+        )
+
+    def betas(self, prior: float = 0) -> tuple[Beta, Beta]:
+        """Distributions for the sensitivity and the specificity. An empty cell needs a `prior`, such as 0.5."""
+        return Beta.from_counts(self.tp, self.tp + self.fn, prior), Beta.from_counts(self.tn, self.tn + self.fp, prior)
+
+    def corrected(self, *, positives: Value, negatives: Value) -> Accuracy:
+        """The accuracy without work-up bias (Begg and Greenes, Biometrics 1983).
+
+        The table holds the verified; `positives` and `negatives` count everyone tested. It assumes that who is
+        verified depends only on the test's result.
+        """
+        scales = []
+        for name, tested, verified in (("positives", positives, self.tp + self.fp), ("negatives", negatives, self.fn + self.tn)):
+            scale = ratio(within(tested, name), verified, f"None of the {name} was verified, so nothing can be corrected.")
+            if isinstance(scale, float) and scale < 1:
+                raise ModelError(f"{verified:g} {name} were verified, but only {tested} were tested.")
+            scales.append(scale)
+        up, down = scales
+        return TwoByTwo(tp=self.tp * up, fp=self.fp * up, fn=self.fn * down, tn=self.tn * down).accuracy
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Each measure's `estimate`, with `low` and `high` at `level`. NaN marks what an empty cell leaves undefined.
+
+        Proportions have exact (Clopper–Pearson) intervals; likelihood ratios, those of Simel et al., J Clin
+        Epidemiol 1991. The predictive values are at the study's own prevalence.
+        """
+        tp, fp, fn, tn = counts = (self.tp, self.fp, self.fn, self.tn)
+        if not all(isinstance(count, float) for count in counts):
+            raise ModelError("Intervals need the counts as numbers. For expressions, use .accuracy with dg.delta_method.")
+        tail = tail_of(level)
+        proportions = {"sensitivity": (tp, fn), "specificity": (tn, fp), "ppv": (tp, fp), "npv": (tn, fn), "prevalence": (tp + fn, tn + fp)}
+        rows = {name: _proportion(*pair, tail) for name, pair in proportions.items()}
+        rows |= {"positive_lr": _ratio(tp, fn, fp, tn, tail), "negative_lr": _ratio(fn, tp, tn, fp, tail)}
+        return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "low", "high"])
+
+
+def _proportion(yes: float, no: float, tail: float) -> tuple[float, float, float]:
+    if yes + no == 0:
+        return math.nan, math.nan, math.nan
+    return yes / (yes + no), stats.beta.ppf(tail, yes, no + 1) if yes else 0.0, stats.beta.isf(tail, yes + 1, no) if no else 1.0
+
+
+def _ratio(ill: float, other_ill: float, well: float, other_well: float, tail: float) -> tuple[float, float, float]:
+    if ill + other_ill == 0 or well + other_well == 0 or ill + well == 0:
+        return math.nan, math.nan, math.nan
+    if ill == 0 or well == 0:
+        return math.inf if ill else 0.0, math.nan, math.nan
+    estimate = ill / (ill + other_ill) / (well / (well + other_well))
+    factor = math.exp(stats.norm.isf(tail) * math.sqrt(1 / ill - 1 / (ill + other_ill) + 1 / well - 1 / (well + other_well)))
+    return estimate, estimate / factor, estimate * factor
+
+
+@dataclass(frozen=True, kw_only=True)
+class PairedTests:
+    """A study in which everyone had two tests: counts by ``"++"``, ``"+-"``, ``"-+"`` and ``"--"``, first test first.
+
+    Examples
+    --------
+    >>> study = dg.PairedTests(ill={"++": 57, "+-": 2, "-+": 8, "--": 16}, well={"++": 41, "+-": 15, "-+": 127, "--": 215})
+    >>> study.second(after="+")
+    TwoByTwo(tp=57.0, fp=41.0, fn=2.0, tn=15.0)
+    """
+
+    ill: Mapping[str, Value]
+    well: Mapping[str, Value]
+
+    def __post_init__(self) -> None:
+        for group, counts in (("ill", self.ill), ("well", self.well)):
+            if set(counts) != set(_PAIRS):
+                raise ModelError(f"{group}= needs a count for each of {quoted(_PAIRS)}, not {quoted(counts)}.")
+            for pair, count in counts.items():
+                within(count, f"The count '{pair}' of the {group}")
+
+    def _table(self, positive: list[str], negative: list[str]) -> TwoByTwo:
+        tp, fn, fp, tn = (sum(group[pair] for pair in pairs) for group in (self.ill, self.well) for pairs in (positive, negative))
+        return TwoByTwo(tp=tp, fp=fp, fn=fn, tn=tn)
+
+    def first(self) -> TwoByTwo:
+        """The first test alone."""
+        return self._table(["++", "+-"], ["-+", "--"])
+
+    def second(self, after: Literal["+", "-"] | None = None) -> TwoByTwo:
+        """The second test: in everyone, or only `after` that result of the first."""
+        if after not in ("+", "-", None):
+            raise unknown("result", after, ("+", "-"))
+        firsts = after or "+-"
+        return self._table([first + "+" for first in firsts], [first + "-" for first in firsts])

@@ -1,0 +1,126 @@
+"""Observed data, each stated as binomial, Poisson or normal around an expression of the parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import sympy
+from scipy import special
+
+from dgraph.engine.compiled import compiled
+from dgraph.engine.dependence import Dependence
+from dgraph.engine.evaluation import best_policy
+from dgraph.model.arguments import strategy_index
+from dgraph.model.core import Model
+from dgraph.model.errors import ModelError, unknown
+from dgraph.model.expressions import Value, as_count, as_expression, as_number, as_text
+from dgraph.model.params import Params
+
+
+@dataclass(frozen=True)
+class Observation:
+    """`observed` events in `size` people or person-years, or a value with SD `size`, around `expected`."""
+
+    kind: str
+    observed: float
+    size: float
+    expected: sympy.Expr
+
+    def deviance(self, fitted: Any) -> Any:
+        """Twice the log likelihood lost against a perfect fit."""
+        if self.kind == "normal":
+            return ((self.observed - fitted) / self.size) ** 2
+        events = special.kl_div(self.observed, self.size * fitted)
+        return 2 * (events + (special.kl_div(self.size - self.observed, self.size * (1 - fitted)) if self.kind == "binomial" else 0))
+
+    def log_likelihood(self, fitted: sympy.Expr) -> sympy.Expr:
+        """Up to a constant."""
+        observed, size = (as_expression(number, "An observation") for number in (self.observed, self.size))
+        if self.kind == "normal":
+            return -(((observed - fitted) / size) ** 2) / 2
+        rest = (size - observed) * sympy.log(1 - fitted) if self.kind == "binomial" else -size * fitted
+        return observed * sympy.log(fitted) + rest
+
+
+class Evidence:
+    """Data about parameters. Each parameter's `dist` is its prior; one with none is fixed.
+
+    A prior's arguments may be expressions of other parameters, which makes it hierarchical.
+
+    Examples
+    --------
+    >>> params = dg.Params()
+    >>> p = params.add("p", 0.5, dist=dg.Beta(2, 2))
+    >>> evidence = dg.Evidence(params)
+    >>> evidence.binomial("Trial", 7, 20, p)
+    >>> round(float(dg.posterior_mode(evidence)["p"]), 6)
+    0.363636
+    """
+
+    def __init__(self, params: Params) -> None:
+        if not isinstance(params, Params):
+            raise ModelError(f"Evidence takes a dg.Params, such as model.params, not {params!r}.")
+        self.params = params
+        self.observations: dict[str, Observation] = {}
+        self._outcomes: dict[sympy.Symbol, tuple[Model, str, int]] = {}
+
+    def outcome(self, model: Model, outcome: str, strategy: str | None = None) -> sympy.Symbol:
+        """A symbol for a model's expected outcome, to use in observations. The model may be a tree or a chain."""
+        index = strategy_index(model, strategy)
+        if outcome not in model.outcomes:
+            raise unknown("outcome", outcome, model.outcomes)
+        symbol = sympy.Dummy(outcome)
+        self._outcomes[symbol] = (model, outcome, index)
+        return symbol
+
+    def binomial(self, name: str, events: int, total: int, probability: Value) -> None:
+        """`events` among `total` people, each with this probability."""
+        events, total = as_count(events, f"The events of '{name}'"), as_count(total, f"The total of '{name}'", least=1)
+        if events > total:
+            raise ModelError(f"'{name}' has {events:,} events among only {total:,} people.")
+        self._add(name, "binomial", events, total, probability)
+
+    def poisson(self, name: str, events: int, exposure: float, rate: Value) -> None:
+        """`events` in `exposure` person-years, at this rate."""
+        self._add(name, "poisson", as_count(events, f"The events of '{name}'"), exposure, rate)
+
+    def normal(self, name: str, value: float, sd: float, mean: Value) -> None:
+        """A `value` measured with standard error `sd`, around this mean."""
+        self._add(name, "normal", as_number(value, f"The value of '{name}'"), sd, mean)
+
+    def _add(self, name: str, kind: str, observed: float, size: float, expected: Value) -> None:
+        if as_text(name, "An observation's name") in self.observations:
+            raise ModelError(f"There is already an observation named '{name}'.")
+        what = f"The {'SD' if kind == 'normal' else 'exposure'} of '{name}'"
+        if as_number(size, what) <= 0:
+            raise ModelError(f"{what} must be above 0, not {size}.")
+        expression = as_expression(expected, f"What '{name}' is expected to be")
+        for symbol in expression.free_symbols.difference(self._outcomes, (p.symbol for p in self.params.values())):
+            raise unknown("parameter", symbol, self.params, f"In '{name}'")
+        self.observations[name] = Observation(kind, observed, float(size), expression)
+
+    @property
+    def graph(self) -> nx.DiGraph:
+        """What informs what: nodes ``("parameter", name)`` and ``("data", name)``, each with a `label`."""
+        uncertain = {name: parameter for name, parameter in self.params.items() if parameter.dist}
+        behind: dict[Any, list[str]] = {p.symbol: [name] for name, p in uncertain.items()}
+        behind |= {symbol: _behind(*outcome, uncertain) for symbol, outcome in self._outcomes.items()}
+        graph = nx.DiGraph()
+        graph.add_nodes_from((("parameter", name), {"label": p.label or name}) for name, p in uncertain.items())
+        graph.add_nodes_from((("data", name), {"label": name}) for name in self.observations)
+        users = [(("parameter", name), p.dist._symbols()) for name, p in uncertain.items() if p.dist]
+        users += [(("data", name), seen.expected.free_symbols) for name, seen in self.observations.items()]
+        for node, symbols in users:
+            sources = {name for symbol in symbols for name in behind.get(symbol, ())}
+            graph.add_edges_from((("parameter", name), node) for name in uncertain if name in sources)
+        return graph
+
+    def __repr__(self) -> str:
+        return f"<Evidence: {len(self.observations)} observations on {sum(map(len, self.params.groups()))} parameters>"
+
+
+def _behind(model: Model, outcome: str, strategy: int, names: Mapping[str, Any]) -> list[str]:
+    form = compiled(model, best_policy(model, model.values))
+    uses = Dependence(form.builder, {name: 1 << i for i, name in enumerate(names)}).uses
+    return [name for i, name in enumerate(names) if uses[form.strategies[strategy].get(outcome, 0)] >> i & 1]

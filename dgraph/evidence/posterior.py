@@ -1,0 +1,144 @@
+"""The log posterior and its exact gradient, compiled over coordinates that have no bounds."""
+
+import graphlib
+import math
+from typing import Any
+
+import numpy as np
+import sympy
+
+from dgraph.engine.adjoint import gradient_of
+from dgraph.engine.builder import Builder
+from dgraph.engine.compiled import Compiled
+from dgraph.engine.evaluation import best_policy
+from dgraph.engine.expressions import values_of
+from dgraph.engine.lowering import Lowering
+from dgraph.engine.operations import ZERO
+from dgraph.engine.scheduling import schedule_program
+from dgraph.evidence.observations import Evidence
+from dgraph.model.arguments import structure_of
+from dgraph.model.core import Model
+from dgraph.model.distribution import Distribution
+from dgraph.model.errors import ModelError, quoted, unknown
+from dgraph.model.expressions import as_expression
+from dgraph.model.joint import Dirichlet, Joint, MultivariateNormal
+
+
+class Posterior:
+    """With `jacobian`, the density of the coordinates, for sampling. Without, that of the parameters, for the mode."""
+
+    def __init__(self, evidence: Evidence, jacobian: bool) -> None:
+        if not isinstance(evidence, Evidence):
+            raise ModelError(f"Expected a dg.Evidence, not {evidence!r}.")
+        self.evidence, self._params = evidence, evidence.params
+        groups = self._params.groups()
+        if not groups or not evidence.observations:
+            raise ModelError("A fit needs at least one observation, and one parameter with a prior (dist=).")
+        b = self._builder = Builder()
+        self._lower = Lowering(b)
+        self._start: list[float] = []
+        self._checks: list[int] = []
+        self.names = [name for group in groups for name in group]
+        b.defined |= {name: b.constant(p.value) for name, p in self._params.items() if not p.dist}
+        terms = [term for group in self._parents_first(groups) for term in self._prior(group, groups[group])[: 1 + jacobian]]
+        lower = Lowering(b, self._model_outcomes())
+        fitted = [lower(seen.expected) for seen in evidence.observations.values()]
+        mean = sympy.Dummy()
+        for seen, value in zip(evidence.observations.values(), fitted, strict=True):
+            terms.append(Lowering(b, {mean: value})(seen.log_likelihood(mean)))
+            bounds = {"binomial": [value, b.sub(b.one, value)], "poisson": [value], "normal": []}[seen.kind]
+            self._checks += [b.apply("negative", bound) for bound in bounds if seen.observed in (0, seen.size)]
+        total = b.sum(terms)
+        outputs = [total, *gradient_of(b, total, map(b.input, range(len(self._start))))]
+        self._programs = [schedule_program(b, outputs, self._checks, careful) for careful in (False, True)]
+        self._readout = schedule_program(b, [*map(b.input, self.names), *fitted])
+        self.start = np.array(self._start)
+        if not np.isfinite(self(self.start)[0]):
+            raise self._impossible_start()
+
+    def _parents_first(self, groups: dict[tuple[str, ...], Any]) -> list[tuple[str, ...]]:
+        group_of = {name: group for group in groups for name in group}
+        parents: dict[tuple[str, ...], list[tuple[str, ...]]] = {group: [] for group in groups}
+        for group, dist in groups.items():
+            for symbol in sorted(dist._symbols(), key=str) if isinstance(dist, Distribution) else ():
+                if symbol.name not in self._params:
+                    raise unknown("parameter", symbol, self._params, f"In the prior of '{group[0]}'")
+                parents[group] += [group_of[symbol.name]] if symbol.name in group_of else []
+        try:
+            return list(graphlib.TopologicalSorter(parents).static_order())
+        except graphlib.CycleError as error:
+            raise ModelError(f"The priors of {quoted(group[0] for group in error.args[1][1:])} depend on one another.") from None
+
+    def _coordinate(self, start: float) -> int:
+        self._start.append(start)
+        return self._builder.input(len(self._start) - 1)
+
+    def _prior(self, names: tuple[str, ...], dist: Distribution | Joint) -> tuple[int, int]:
+        """Define a group's parameters from new coordinates. Gives its log prior and log Jacobian."""
+        b, symbols = self._builder, [sympy.Symbol(name) for name in names]
+        if isinstance(dist, Dirichlet):
+            base = np.maximum([self._params[name].value for name in names], 1e-6)
+            odds = [*(b.function("exp", self._coordinate(math.log(v / base[-1]))) for v in base[:-1]), b.one]
+            b.defined |= {name: b.div(own, b.sum(odds)) for name, own in zip(names, odds, strict=True)}
+            logs = [sympy.log(symbol) for symbol in symbols]
+            return self._lower(sympy.Add(*((float(c) - 1) * log for c, log in zip(dist.counts, logs, strict=True)))), self._lower(sympy.Add(*logs))
+        if isinstance(dist, Joint) and not isinstance(dist, MultivariateNormal):
+            raise ModelError(f"{quoted(names)} are joined by a copula, which cannot be a prior. Use dg.MultivariateNormal.")
+        parts = zip(names, dist.marginals if isinstance(dist, Joint) else [dist], strict=True)
+        jacobian = b.sum([self._define(name, marginal) for name, marginal in parts])
+        return self._lower(dist._log_density(symbols) if isinstance(dist, Joint) else dist._log_density(symbols[0])), jacobian
+
+    def _define(self, name: str, dist: Distribution) -> int:
+        """Map a coordinate onto a parameter's support, starting at its base value. Gives the log Jacobian."""
+        b, value = self._builder, self._params[name].value
+        dist._log_density(sympy.Symbol(name))
+        bounds = [None if isinstance(end, float) and math.isinf(end) else as_expression(end, "A bound") for end in dist._bounds()]
+        base = {other: p.value for other, p in self._params.items()}
+        low, high = (None if end is None else float(values_of([end], base)[0, 0]) for end in bounds)
+        if low is None:
+            centre, scale = (0.0, 1.0) if dist._symbols() else (dist.mean, dist.sd)
+            b.defined[name] = b.add(b.constant(centre), b.mul(b.constant(scale), self._coordinate((value - centre) / scale)))
+            return b.zero
+        if high is None:
+            u = self._coordinate(math.log(max(value - low, 1e-12)))
+            b.defined[name] = b.add(self._lower(bounds[0]), b.function("exp", u))
+            return u
+        place = min(max((value - low) / (high - low), 1e-9), 1 - 1e-9)
+        u = self._coordinate(math.log(place / (1 - place)))
+        odds_against = b.function("exp", b.neg(u))
+        start, width = self._lower(bounds[0]), b.sub(self._lower(bounds[1]), self._lower(bounds[0]))
+        b.defined[name] = b.add(start, b.div(width, b.add(b.one, odds_against)))
+        return b.sub(b.sub(b.function("log", width), u), b.mul(b.constant(2), b.function("log1p", odds_against)))
+
+    def _model_outcomes(self) -> dict[sympy.Symbol, int]:
+        b, forms, values = self._builder, dict[Model, Compiled](), {}
+        for symbol, (model, outcome, strategy) in self.evidence._outcomes.items():
+            if model not in forms:
+                b.defined |= {name: b.constant(v) for name, v in model.values.items() if name not in self._params}
+                forms[model] = Compiled(structure_of(model), best_policy(model, model.values), {}, b)
+                self._checks += forms[model].checks
+            values[symbol] = forms[model].strategies[strategy].get(outcome, b.zero)
+        return values
+
+    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log density and its gradient. Values that make a model invalid have no density."""
+        inputs = dict(enumerate(point))
+        for program in self._programs:
+            outputs, checks = program.run_block(inputs)
+            if not math.isfinite(outputs[0]) or any(check is not ZERO and check != 0 for check in checks):
+                break
+            if np.isfinite(gradient := np.array(outputs[1:])).all():
+                return float(outputs[0]), gradient
+        return -math.inf, np.zeros(len(point))
+
+    def read(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For points by coordinates: the parameters by points, and what each observation is expected to be."""
+        results = self._readout.run(dict(enumerate(points.T)))[0]
+        return results[: len(self.names)], results[len(self.names) :]
+
+    def _impossible_start(self) -> ModelError:
+        fitted = self.read(self.start[None])[1][:, 0]
+        for (name, seen), value in zip(self.evidence.observations.items(), fitted, strict=True):
+            if not np.isfinite(seen.deviance(value)):
+                return ModelError(f"A fit starts at the base values, but there '{name}' is impossible: it expects {value:g}.")
+        return ModelError("A fit starts at the base values, but there a prior has no density or a model is invalid.")

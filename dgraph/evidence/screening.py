@@ -1,0 +1,90 @@
+"""Sojourn time, overdiagnosis and stage shift, after Pashayan et al., British Journal of Cancer 2009;100:1198-1204.
+
+Sojourn times are exponential. Numbers and expressions work alike.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import sympy
+
+from dgraph.evidence.rates import positive, share, within
+from dgraph.model.errors import ModelError
+from dgraph.model.expressions import Value, as_expression, as_number, plain
+from dgraph.model.tables import Table
+
+
+def sojourn_time(
+    prevalence: Value, sensitivity: Value, incidence: Value | Mapping[Any, Value] | Table, age: float | None = None
+) -> Value:
+    """The mean sojourn time: the years over which clinical incidence adds up to `prevalence` / `sensitivity`.
+
+    `prevalence` is the share found at a first screen. `incidence` is per person-year: one value, or a step
+    `dg.Table` or its rows by age, which then runs from `age` at the screen.
+
+    Examples
+    --------
+    >>> round(dg.sojourn_time(0.02, 0.8, {"50-54": 0.002, "55+": 0.005}, age=50), 9)
+    8.0
+    """
+    pool = share(prevalence, "Prevalence") / share(sensitivity, "Sensitivity", "(]")
+    if not isinstance(incidence, Mapping | Table):
+        return plain(pool / positive(incidence, "Incidence"))
+    table = incidence if isinstance(incidence, Table) else Table(incidence, name="incidence")
+    rows, start = table._source.rows, as_number(age, "age")
+    if rows.method != "step":
+        raise ModelError("Incidence by age must be a step table.")
+    ages = [start, *(key for key in rows.keys if key > start), rows.stop if rows.ends == "error" else math.inf]
+    pieces, arisen = [], sympy.S.Zero
+    for low, high in zip(ages, ages[1:], strict=False):
+        rate = within(table(low), f"Incidence at {low:g}")
+        if not rate.is_zero:
+            years = low - start + (pool - arisen) / rate
+            arisen = arisen + rate * (high - low) if math.isfinite(high) else sympy.oo
+            pieces.append((years, pool <= arisen if math.isfinite(high) else True))
+    if all(condition == sympy.false for _, condition in pieces):
+        raise ModelError(f"By age {ages[-1]:g} incidence adds up to only {float(arisen):.4g} of {pool}. Add later ages.")
+    return plain(sympy.Piecewise(*pieces))
+
+
+def overdiagnosis(sojourn: Value, remaining_life: Value) -> Value:
+    """The probability that a screen-detected cancer would have stayed silent for the remaining years of life.
+
+    Examples
+    --------
+    >>> round(dg.overdiagnosis(sojourn=12, remaining_life=27.3), 3)
+    0.103
+    """
+    return plain(sympy.exp(-within(remaining_life, "Remaining life") / positive(sojourn, "The sojourn time")))
+
+
+def programme_sensitivity(sensitivity: Value, sojourn: Value, interval: Value) -> Value:
+    """The share of cancers that repeated screens find, rather than symptoms between them (Launoy et al. 1998).
+
+    Examples
+    --------
+    >>> round(dg.programme_sensitivity(0.7, sojourn=12, interval=2), 3)
+    0.864
+    """
+    test = share(sensitivity, "Sensitivity")
+    exposure = positive(interval, "The interval") / positive(sojourn, "The sojourn time")
+    silent = sympy.exp(-exposure)
+    return plain(test * (1 - silent) / (exposure * (1 - (1 - test) * silent)))
+
+
+def advanced_relative_risk(detected: Value, screened: Value, clinical: Value, *, overdiagnosed: Value = 0) -> Value:
+    """The relative risk of advanced disease under screening.
+
+    `detected` is the programme's sensitivity. `screened` and `clinical` are the advanced shares of cancers found by
+    a screen and by symptoms. With `overdiagnosed`, ``overdiagnosed * detected`` is added. The paper prints no
+    formula for that; this one gives the lower half of its Table 5.
+
+    Examples
+    --------
+    >>> round(dg.advanced_relative_risk(0.864, screened=0.066, clinical=0.261), 2)
+    0.35
+    """
+    found, usual = share(detected, "Programme sensitivity"), share(clinical, "The clinical share", "(]")
+    shifted = (share(screened, "The screen-detected share") * found + usual * (1 - found)) / usual
+    return plain(as_expression(shifted + share(overdiagnosed, "Overdiagnosis") * found, "The relative risk"))

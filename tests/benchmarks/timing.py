@@ -1,0 +1,29 @@
+"""Time rivals side by side, and report each ratio against its target."""
+
+import time
+import tracemalloc
+
+
+def seconds(*rivals, repeats=5):
+    """The best time of each. They take turns, so that a slow spell of the machine falls on all alike."""
+    best = [float("inf")] * len(rivals)
+    for _ in range(repeats):
+        for index, rival in enumerate(rivals):
+            start = time.perf_counter()
+            rival()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def peak_megabytes(work):
+    tracemalloc.start()
+    try:
+        return work(), tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def report(what, value, detail, at_least=None, at_most=None):
+    met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
+    target = f"at least {at_least:g}" if at_most is None else f"at most {at_most:g}"
+    print(f"{'met   ' if met else 'MISSED'} {what}: {value:,.2f} ({target}). {detail}", flush=True)
