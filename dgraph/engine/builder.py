@@ -15,7 +15,7 @@ from dgraph.engine.operations import Unary, operation, scalar
 IN_LOOP, BY_DWELL, VARIABLE, OFTEN_ZERO = 1, 2, 4, 8
 
 _REDUCE_DWELL = frozenset({"fold", "dot", "first_row", "negative"})
-_SWITCHES = frozenset({"less", "equal", "due", "weight", "lookup", "negative"})
+_SWITCHES = frozenset({"less", "equal", "due", "weight", "negative"})
 _PIECEWISE_CONSTANT = frozenset({"less", "equal", "due", "weight", "negative", "dwells"})
 
 

@@ -1,6 +1,7 @@
 """Compile a chain's expected outcomes and its checks, by the cheapest exact method."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import sympy
 
@@ -86,10 +87,12 @@ def _rate_checks(cohort: Cohort) -> Iterator[tuple[int, Site]]:
 
 
 def _branch_checks(cohort: Cohort, seen: set[tuple[int | None, int]]) -> Iterator[tuple[int, Site]]:
-    b, cycles = cohort.builder, cohort.timing.cycles
+    b, cycles, done = cohort.builder, cohort.timing.cycles, set[int]()
     for group in cohort.groups(cohort.chain.states):
+        lower = cohort.lowering(group[0])
         for node in reversed(cohort.structure.moves(group)):
-            for value in must_not_be_negative(cohort.lowering(group[0]), node):
+            for value in set(must_not_be_negative(lower, node)) - done:
+                done.add(value)
                 if b.by_dwell(value) and not b.in_loop(value):
                     # Nobody moves out of the last row, and with no horizon the cohort may die out sooner.
                     value = b.apply("head", value, b.cycle if cycles is None else b.constant(cycles - 1))
@@ -104,16 +107,21 @@ def _branch_checks(cohort: Cohort, seen: set[tuple[int | None, int]]) -> Iterato
 def _schedule_checks(cohort: Cohort) -> Iterator[tuple[int, Site]]:
     """A time that falls between two cycles would be skipped without a word."""
     b, length = cohort.builder, cohort.timing.cycle_length
-    users: dict[sympy.Expr, NodeId] = {}
-    for node in cohort.structure.moves(cohort.chain.states):
-        users |= {e: node.id for e in node.expressions() if e not in users and symbols_in(e) & CLOCKS}
-    for due, user in {due: user for e, user in users.items() for due in e.atoms(Due)}.items():
+    users = {expression: node.id for node in cohort.nodes for expression in node.expressions()}
+    for (due, cycles), user in {found: user for e, user in users.items() for found in _spans_in_cycles(e, length)}.items():
+        whole = b.apply("due", cohort.lower(cycles), b.static((1.0, -1e6, 1e6)))
+        clock, every, start, _ = due.args
+        cause = f"the schedule every {float(every):g} from {float(start):g} falls between cycles of {clock}."
+        yield failure(b, whole), Site(user, cause=cause)
+
+
+@lru_cache(maxsize=4096)
+def _spans_in_cycles(expression: sympy.Expr, length: sympy.Rational) -> list[tuple[Due, sympy.Expr]]:
+    """Each schedule's interval, and its wait for the first time, where its clock runs evenly."""
+    spans = []
+    for due in expression.atoms(Due) if symbols_in(expression) & CLOCKS else ():
         clock, every, start, _ = due.args
         clock = clock.xreplace({time: cycle * length, dwell: cycle})
-        if not clock.is_polynomial(cycle) or sympy.degree(clock, cycle) != 1:
-            continue
-        pace = clock.diff(cycle)
-        for cycles in (every / pace, (start - clock.xreplace({cycle: 0})) / pace):
-            whole = b.apply("due", cohort.lower(cycles), b.static((1.0, -1e6, 1e6)))
-            cause = f"the schedule every {float(every):g} from {float(start):g} falls between cycles of {due.args[0]}."
-            yield failure(b, whole), Site(user, cause=cause)
+        if clock.is_polynomial(cycle) and (pace := clock.diff(cycle)) != 0 and not pace.has(cycle):
+            spans += [(due, every / pace), (due, (start - clock.xreplace({cycle: 0})) / pace)]
+    return spans

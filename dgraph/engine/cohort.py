@@ -2,19 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import sympy
 
 from dgraph.engine.builder import Loop
 from dgraph.engine.lowering import Lowering
 from dgraph.engine.moves import Flat, closed_states, earning_states, flatten, state_graph
-from dgraph.model.expressions import cycle, dwell, symbols_in, time
+from dgraph.model.expressions import CLOCKS, cycle, dwell, symbols_in, time
 from dgraph.model.structure import NodeId, Structure, Vertex
-from dgraph.model.timing import endless_weights, row_weights
+from dgraph.model.timing import Rule, endless_weights, row_weights
 
 MOST_CYCLES = 100_000
 MOST_CYCLES_OF_OPEN_TUNNEL = 10_000
+
+
+@lru_cache(maxsize=64)
+def _float_weights(rule: Rule, cycles: int | None) -> tuple[float, ...]:
+    return tuple(map(float, endless_weights(rule) if cycles is None else row_weights(rule, cycles)))
 
 
 class Cohort:
@@ -37,6 +42,8 @@ class Cohort:
         self.graph = state_graph(structure, self.start)
         self.states = [state for state in self.chain.states if state in self.graph]
         self.earning = earning_states(structure, self.graph)
+        self.nodes = structure.moves(self.chain.states)
+        self._own_clocks = {n.id: CLOCKS.intersection(s for e in n.expressions() for s in symbols_in(e)) for n in self.nodes}
         self._clocks = self._clocks_by_node()
         self.caps = {s: self._cap(s) for s in self.chain.states if dwell in self._clocks[s]}
         self.tunnels = {state for state, cap in self.caps.items() if cap != 0}
@@ -45,10 +52,9 @@ class Cohort:
 
     def _clocks_by_node(self) -> dict[NodeId, frozenset[sympy.Symbol]]:
         nodes, clocks = self.structure.nodes, {}
-        for node in self.structure.moves(self.chain.states):
-            own = frozenset().union(*map(symbols_in, node.expressions())) & {cycle, time, dwell}
+        for node in self.nodes:
             below = (clocks[b.target] for b in node.branches if nodes[b.target].kind != "state")
-            clocks[node.id] = own.union(*below)
+            clocks[node.id] = self._own_clocks[node.id].union(*below)
         return clocks
 
     def _cap(self, state: NodeId) -> int | None:
@@ -97,8 +103,7 @@ class Cohort:
 
     def weights(self, outcome: str) -> tuple[float, ...]:
         """An outcome's counting weights, as `endless_weights` gives them where there is no horizon."""
-        rule, cycles = self.timing.rule(outcome), self.timing.cycles
-        return tuple(map(float, endless_weights(rule) if cycles is None else row_weights(rule, cycles)))
+        return _float_weights(self.timing.rule(outcome), self.timing.cycles)
 
     def _weighted_discount(self, outcome: str, row: int) -> int:
         b = self.builder
@@ -122,8 +127,8 @@ class Cohort:
         payments: list[tuple[str, int, int]] = []
         for group in self.groups(self.states):
             lower, nodes = self.lowering(group[0]), self.structure.moves(group)
-            # Subtrees that do not change with time are flattened outside the loop; mass flows through the rest.
-            flat = self.flat(group, [n for n in nodes if not (self._clocks[n.id] - {dwell} and n.branches)])
+            # Runs of nodes that do not change with time are flattened outside the loop; mass flows through the rest.
+            flat = self.flat(group, [n for n in nodes if not (self._own_clocks[n.id] - {dwell} and n.branches)])
             through = defaultdict(lambda: b.zero, {state: self.mass[state] for state in group})
             for node in reversed(nodes):
                 if (mass := through.pop(node.id, None)) is None:
@@ -168,6 +173,12 @@ class Cohort:
         )
         limit = MOST_CYCLES_OF_OPEN_TUNNEL if None in self.caps.values() else MOST_CYCLES
         return b.loop(Loop(limit, starts, nexts, remaining))
+
+    @cached_property
+    def amounts(self) -> list[int] | None:
+        """Every amount that the chain pays. None if some change with time."""
+        amounts = {amount for node in self.nodes for amount in node.outcomes.values()}
+        return None if any(symbols_in(amount) & CLOCKS for amount in amounts) else list(map(self.lower, amounts))
 
     def last_row(self, state: NodeId, outcome: str) -> int:
         """What a state earns in the row after the last move."""

@@ -10,6 +10,7 @@ from dgraph.engine.cohort import Cohort
 from dgraph.engine.lowering import Lowering
 from dgraph.engine.program import Program
 from dgraph.engine.scheduling import schedule_program
+from dgraph.model.allocation import collector_paused
 from dgraph.model.arguments import has_objective, objective_weights, structure_of
 from dgraph.model.core import Model
 from dgraph.model.errors import ModelError
@@ -36,6 +37,8 @@ class Compiled:
         self.values: dict[NodeId, Outcomes] = {}
         self.choices: dict[NodeId, int] = {}
         self.cohorts: dict[NodeId, Cohort] = {}
+        # If these are finite and the checks pass, so is every result.
+        self.amounts: set[int] = set()
         self.checks: dict[int, Site] = {}
         self._checked_in_loops: set[tuple[int | None, int]] = set()
         self._programs: dict[Hashable, Program] = {}
@@ -59,6 +62,8 @@ class Compiled:
         if node.kind == "markov":
             self.cohorts[node.id] = Cohort(self.lower, self.structure, node.id)
             below, checks = compile_chain(self.cohorts[node.id], self._checked_in_loops)
+            amounts = self.cohorts[node.id].amounts
+            self.amounts.update(below.values() if amounts is None else amounts)
             for check, site in checks:
                 self.checks.setdefault(check, site)
         elif node.kind == "decision":
@@ -68,6 +73,7 @@ class Compiled:
                 probability = self.lower(branch.probability)
                 for outcome, value in self.values[branch.target].items():
                     below[outcome] = b.add(below.get(outcome, b.zero), b.mul(probability, value))
+        self.amounts.update(map(self.lower, node.outcomes.values()))
         self.values[node.id] = self._with_own(node, below)
 
     def _with_own(self, node: Vertex, below: Outcomes) -> Outcomes:
@@ -91,7 +97,7 @@ class Compiled:
 
     def program(self, key: Hashable, outputs: Callable[[], Sequence[int]], careful: bool = False) -> Program:
         """The program for some values and all the checks, kept under `key`."""
-        with _LOCK:
+        with _LOCK, collector_paused():
             if (key, careful) not in self._programs:
                 self._programs[key, careful] = schedule_program(self.builder, outputs(), list(self.checks), careful)
             return self._programs[key, careful]
@@ -114,7 +120,7 @@ def compiled(model: Model, policy: Policy | None = None, wtp: float | None = Non
 def compiled_for(model: Model, policy: Policy, objective: Mapping[str, float]) -> Compiled:
     """As `compiled`, with the objective spelt out. With an empty one, each open decision takes its first option."""
     key = (frozenset(policy.items()), tuple(objective.items()))
-    with _LOCK:
+    with _LOCK, collector_paused():
         if key not in model._compiled:
             model._compiled[key] = Compiled(structure_of(model), policy, objective)
         return model._compiled[key]

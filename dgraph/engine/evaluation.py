@@ -1,5 +1,6 @@
 """The one evaluator behind the base case, sweeps and the PSA. Each input is a number or an array over draws."""
 
+import functools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
@@ -44,7 +45,7 @@ def _expected(model: Model, form: Compiled, inputs: Inputs) -> np.ndarray:
 
 def weigh(model: Model, outcomes: np.ndarray, weights: Mapping[str, float]) -> np.ndarray:
     """Strategies by draws: a weighted sum of the outcomes that `expected` gives."""
-    return np.sum([weight * outcomes[:, model.outcomes.index(name)] for name, weight in weights.items()], axis=0)
+    return functools.reduce(np.add, (w * outcomes[:, model.outcomes.index(name)] for name, w in weights.items()))
 
 
 def slopes(
@@ -62,9 +63,11 @@ def slopes(
     key = ("slopes", tuple(weights.items()), names)
     results, failed = form.program(key, outputs).run(inputs)
     if list(failed) == [NOT_FINITE]:
+        doubtful = failed[NOT_FINITE]
+        inputs = {name: value[doubtful] if np.ndim(value) else value for name, value in inputs.items()}
         _expected(model, form, inputs)
         # An undefined slope on a branch that is not taken, or times an exact 0, does not count.
-        results, failed = form.program(key, outputs, careful=True).run(inputs)
+        results[:, doubtful], failed = form.program(key, outputs, careful=True).run(inputs)
     if failed:
         raise invalid_values(form, inputs, failed)
     return results[: -len(form.strategies)].reshape(len(form.strategies), len(names), results.shape[1])
@@ -97,4 +100,5 @@ def any_form(model: Model) -> Compiled:
 
 def check_base_case(model: Model) -> None:
     """Raise if the base case fails a check."""
-    _expected(model, any_form(model), model.values)
+    form = any_form(model)
+    run(form, "amounts", lambda: sorted(form.amounts), model.values)

@@ -22,6 +22,7 @@ def weighted_rows(b: Builder, start: Vector, matrix: Matrix, weights: Sequence[f
     """The sum over t of ``weights[t] * start * matrix**t``, by Estrin's scheme.
 
     Counting rules repeat their weights, so equal halves are computed once and the work grows as log(cycles).
+    Row 0 stands apart, as its weight breaks the pattern.
     """
 
     @functools.cache
@@ -38,7 +39,7 @@ def weighted_rows(b: Builder, start: Vector, matrix: Matrix, weights: Sequence[f
         half = 1 << (len(part) - 1).bit_length() - 1
         return _times(b, rows(part[half:]), power(half), rows(part[:half]))
 
-    return rows(tuple(weights))
+    return _times(b, rows(tuple(weights[1:])), matrix, rows((weights[0],))) if len(weights) > 1 else rows(tuple(weights))
 
 
 def endless_rows(b: Builder, start: Vector, matrix: Matrix, leaks: Vector) -> tuple[Vector, Vector]:

@@ -28,7 +28,10 @@ def flatten(
     mul: Callable[[T, T], T],
     outcomes: Collection[str | None] | None = None,
 ) -> dict[NodeId, Flat[T]]:
-    """Each of `nodes`, given children first, in any arithmetic: program values or written formulas."""
+    """Each of `nodes`, given children first, in any arithmetic: program values or written formulas.
+
+    A move arrives at the first state, or the first node that is not among `nodes`.
+    """
     one = value(sympy.S.One)
     flat: dict[NodeId, Flat[T]] = {}
     for node in nodes:
@@ -37,7 +40,7 @@ def flatten(
         here = flat[node.id] = Flat({} if node.branches else {node.id: one}, own)
         for branch in node.branches:
             probability = value(branch.probability)
-            arrived = structure.nodes[branch.target].kind == "state"
+            arrived = branch.target not in flat or structure.nodes[branch.target].kind == "state"
             below = Flat({branch.target: one}, {}) if arrived else flat[branch.target]
             _accumulate(here.arrivals, below.arrivals, probability, add, mul)
             _accumulate(here.payments, below.payments, probability, add, mul)
@@ -68,7 +71,7 @@ def earning_states(structure: Structure, graph: nx.DiGraph) -> dict[str, set[Nod
     paid: dict[NodeId, set[str]] = {}
     for node in structure.moves(graph):
         below = [paid[b.target] for b in node.branches if structure.nodes[b.target].kind != "state"]
-        paid[node.id] = {name for name, amount in node.outcomes.items() if not amount.is_zero}.union(*below)
+        paid[node.id] = {name for name, amount in node.outcomes.items() if amount != 0}.union(*below)
     outcomes = sorted(set().union(*paid.values()))
     return {o: set(children_first([s for s in graph if o in paid[s]], graph.predecessors)) for o in outcomes}
 

@@ -7,11 +7,13 @@ scalar, an array over draws, or, in a tunnel state, a two-dimensional array of d
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from dgraph.model.schedules import is_due
+from dgraph.model.tables import Rows
 
 Operation = Callable[[Any, Any], Any]
 
@@ -34,18 +36,14 @@ class Unary:
 
     def resolve(self) -> Operation:
         if hasattr(np, self.name):
-            return _First(getattr(np, self.name))
+            return partial(_first, getattr(np, self.name))
         from scipy import special
 
-        return _First(getattr(special, self.name))
+        return partial(_first, getattr(special, self.name))
 
 
-@dataclass(frozen=True, slots=True)
-class _First:
-    function: Callable[[Any], Any]
-
-    def __call__(self, a: Any, _: Any) -> Any:
-        return self.function(a)
+def _first(function: Callable[[Any], Any], a: Any, _: Any) -> Any:
+    return function(a)
 
 
 def _truth(condition: Any, a: Any, b: Any) -> Any:
@@ -65,6 +63,11 @@ def _equal(a: Any, b: Any) -> Any:
 
 
 def _due(x: Any, times: tuple[float, float, float]) -> Any:
+    return _truth(is_due(x, times), x, x) if x.ndim else _due_once(x, times)
+
+
+@lru_cache(maxsize=8192)
+def _due_once(x: np.float64, times: tuple[float, float, float]) -> Any:
     return _truth(is_due(x, times), x, x)
 
 
@@ -72,14 +75,19 @@ def _gate(condition: Any, value: Any) -> Any:
     return np.where(condition == 0, 0.0, condition * value)[()]
 
 
-def careful_product(a: Any, b: Any) -> Any:
+def _careful_product(a: Any, b: Any) -> Any:
     """A product in which 0 times anything is 0."""
     return np.where((a == 0) | (b == 0), 0.0, a * b)[()]
 
 
-def _lookup(x: Any, rows: Any) -> Any:
-    found = rows.at(x)
-    return found if found.ndim else scalar(found)
+def _lookup(x: Any, rows: Rows) -> Any:
+    return rows.at(x) if x.ndim else _lookup_once(x, rows)
+
+
+@lru_cache(maxsize=8192)
+def _lookup_once(x: np.float64, rows: Rows) -> np.float64:
+    """Every strategy and every block of draws looks up the same ages."""
+    return scalar(rows.at(x))
 
 
 def _weight(cycle: np.float64, weights: tuple[float, ...]) -> np.float64:
@@ -117,6 +125,10 @@ def _fold(rows: np.ndarray, _: Any) -> Any:
 
 def _dot(a: np.ndarray, b: np.ndarray) -> Any:
     return np.einsum("kd,kd->d", a, b) if a.shape[1] > 1 and a.shape == b.shape else _fold(a * b, None)
+
+
+def _careful_dot(a: np.ndarray, b: np.ndarray) -> Any:
+    return _fold(_careful_product(a, b), None)
 
 
 def _spread(value: Any, like: np.ndarray) -> np.ndarray:
@@ -193,6 +205,7 @@ PLAIN: dict[str, Operation] = {
     "first_row": _first_row,
     "later_rows": _later_rows,
 }
+CAREFUL: dict[str, Operation] = {"mul": _careful_product, "dot": _careful_dot}
 SKIPPING: dict[str, Operation] = {
     "add": _skipping_add,
     "sub": _skipping_sub,

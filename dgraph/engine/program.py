@@ -1,5 +1,7 @@
 """Run a compiled program over any number of draws, in blocks small enough to stay in the processor's cache."""
 
+import math
+import operator
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +12,9 @@ from dgraph.engine.operations import ONE, ZERO, Operation, scalar
 
 Instruction = tuple[Operation, int, int, int]
 
-_BLOCK = 4096
+_BLOCK = 8192
 _BLOCK_BYTES = 48 << 20
-_TUNNEL_CELLS = 24_000
+_TUNNEL_CELLS = 96_000
 NEGLIGIBLE = 1e-15
 NOT_FINITE = -1
 
@@ -47,6 +49,8 @@ class CycleLoop:
         totals, summed = [ZERO] * len(self.totals), list(enumerate(self.totals.values()))
         carried = [r[slot] for slot in self.starts]
         unfinished, done = ZERO, 0
+        # Going backwards, a tunnel's total may gain its axis of draws late.
+        accumulate = operator.add if past else operator.iadd
         for cycle in cycles:
             r[0] = np.float64(cycle)
             for slot, value in zip(self.carries, carried, strict=True):
@@ -57,7 +61,7 @@ class CycleLoop:
                 r[out] = function(r[a], r[b])
             for index, slot in summed:
                 if r[slot] is not ZERO:
-                    totals[index] = totals[index] + r[slot]
+                    totals[index] = accumulate(totals[index], r[slot])
             for key, slot in self.series.items():
                 series[key].append(r[slot])
             carried = [r[slot] for slot in self.nexts]
@@ -126,7 +130,7 @@ class Program:
         """
         arrays = {k: np.ascontiguousarray(v, float) for k, v in inputs.items() if isinstance(v, np.ndarray)}
         draws = max((len(array) for array in arrays.values()), default=1)
-        results = np.empty((len(self.outputs), draws))
+        results = np.zeros((len(self.outputs), draws))
         failed: dict[int, np.ndarray] = {}
         current = dict(inputs)
         blocks = -(-draws // self.block)
@@ -134,11 +138,12 @@ class Program:
             part = slice(index * draws // blocks, (index + 1) * draws // blocks)
             current.update({name: array[part] if draws > 1 else array[0] for name, array in arrays.items()})
             outputs, checks = self.run_block(current)
-            for row, value in enumerate(outputs):
-                results[row, part] = value
             suspect = {check: value for check, value in enumerate(checks) if value is not ZERO and value.any()}
-            if not (finite := np.isfinite(results[:, part])).all():
-                suspect[NOT_FINITE] = ~finite.all(axis=0)
+            for row, value in enumerate(outputs):
+                if value is not ZERO:
+                    results[row, part] = value
+                    if not (np.isfinite(value).all() if value.ndim else math.isfinite(value)):
+                        suspect[NOT_FINITE] = suspect.get(NOT_FINITE, False) | ~np.isfinite(value)
             for check, value in suspect.items():
                 failed.setdefault(check, np.zeros(draws, bool))[part] = value != 0
         return results, failed

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dgraph.engine.builder import BY_DWELL, OFTEN_ZERO, Builder, Loop
-from dgraph.engine.operations import SKIPPING, Operation, careful_product, operation, scalar
+from dgraph.engine.operations import CAREFUL, SKIPPING, operation, scalar
 from dgraph.engine.program import CycleLoop, Instruction, Program
 from dgraph.model.structure import children_first
 
 _RESULTS = ("total", "series", "final", "unfinished")
 _GIVEN = ("constant", "static", "input")
+_ARITHMETIC = {"add": operator.iadd, "sub": operator.isub, "mul": operator.imul, "div": operator.itruediv}
+Operands = Callable[[int], Iterable[int]]
 
 
 @dataclass
@@ -37,8 +39,11 @@ def schedule_program(b: Builder, outputs: Sequence[int], checks: Sequence[int] =
         return () if op in _GIVEN else (x,) if op in _RESULTS else (x, y)
 
     given = sorted(value for value in outer if b.nodes[value][0] in _GIVEN)
-    order = [value for value in children_first(sorted(outer), operands) if b.nodes[value][0] not in _GIVEN]
-    slots, size = _allocate([-1, *given], order, operands, {*outputs, *checks})
+    # Ids are in order already, except that a loop must wait for everything that its results use.
+    ordered = children_first(sorted(outer), operands) if loops else sorted(outer)
+    order = [value for value in ordered if b.nodes[value][0] not in _GIVEN]
+    emitter = _Emitter(b, order, operands, [-1, *given], {*outputs, *checks}, careful)
+    slots, size = emitter.slots, emitter.size
     registers: list[Any] = [None] * size
     inputs = {}
     for value in given:
@@ -63,7 +68,7 @@ def schedule_program(b: Builder, outputs: Sequence[int], checks: Sequence[int] =
             registers.append(value)
             instructions.append((operator.getitem, slots[value], slots[x], len(registers) - 1))
         else:
-            instructions.append((_function(b, value, careful), slots[value], slots[x], slots[y]))
+            instructions.append(emitter.instruction(value))
     return Program(registers, inputs, instructions, [slots[v] for v in outputs], [slots[v] for v in checks], width, rows)
 
 
@@ -104,32 +109,46 @@ def _needed(b: Builder, outputs: Iterable[int]) -> tuple[set[int], dict[int, _Ne
     return outer, loops
 
 
-def _allocate(
-    given: Sequence[int], order: Sequence[int], operands: Callable[[int], Iterable[int]], kept: set[int]
-) -> tuple[dict[int, int], int]:
-    """Reuse a register once its value has been read for the last time, which keeps arrays in the cache."""
-    slots = {value: slot for slot, value in enumerate(given)}
-    last_reader = {operand: value for value in order for operand in operands(value)}
-    size, free = len(given), []
-    for value in order:
-        for operand in operands(value):
-            if last_reader.get(operand) == value and operand not in kept and slots[operand] >= len(given):
-                del last_reader[operand]
-                free.append(slots[operand])
-        if not free:
-            free.append(size)
-            size += 1
-        slots[value] = free.pop()
-    return slots, size
+class _Emitter:
+    """Makes instructions, overwriting an operand in place where nothing else can still refer to it."""
 
+    def __init__(self, b: Builder, order: Sequence[int], operands: Operands, given: Sequence[int], kept: set[int], careful: bool) -> None:
+        self.b, self.careful = b, careful
+        self._last_reader = {operand: value for value in order for operand in operands(value)}
+        self._plain = plain = {v for v in order if b.nodes[v][0] in _ARITHMETIC and not b.flags[v] & (OFTEN_ZERO | BY_DWELL)}
+        # Other operations may hand their operand on as their result.
+        self._private = plain - kept - {operand for value in order if value not in plain for operand in operands(value)}
+        self._allocate(given, order, operands, kept)
 
-def _function(b: Builder, value: int, careful: bool) -> Operation:
-    op = b.nodes[value][0]
-    if careful and op == "mul":
-        return careful_product
-    if op in SKIPPING and b.flags[value] & (OFTEN_ZERO | BY_DWELL) == OFTEN_ZERO:
-        return SKIPPING[op]
-    return operation(op)
+    def _allocate(self, given: Sequence[int], order: Sequence[int], operands: Operands, kept: set[int]) -> None:
+        """Reuse a register once its value has been read for the last time, which keeps arrays in the cache."""
+        slots = self.slots = {value: slot for slot, value in enumerate(given)}
+        self.size, free = len(given), list[int]()
+        for value in order:
+            for operand in set(operands(value)):
+                if self._last_reader[operand] == value and operand not in kept and slots[operand] >= len(given):
+                    free.append(slots[operand])
+            if not free:
+                free.append(self.size)
+                self.size += 1
+            slots[value] = free.pop()
+
+    def _spent(self, operand: int, value: int) -> bool:
+        return operand in self._private and self._last_reader[operand] == value
+
+    def instruction(self, value: int) -> Instruction:
+        op, x, y = self.b.nodes[value]
+        if self.careful and op in CAREFUL:
+            function = CAREFUL[op]
+        elif value in self._plain:
+            if op in ("add", "mul") and self._spent(y, value) and not self._spent(x, value):
+                x, y = y, x
+            function = _ARITHMETIC[op] if self._spent(x, value) else operation(op)
+        elif op in SKIPPING and not self.b.by_dwell(value):
+            function = SKIPPING[op]
+        else:
+            function = operation(op)
+        return function, self.slots[value], self.slots[x], self.slots[y]
 
 
 def _cycle_loop(b: Builder, value: int, loops: dict[int, _Needs], outer: dict[int, int], careful: bool) -> CycleLoop:
@@ -141,19 +160,20 @@ def _cycle_loop(b: Builder, value: int, loops: dict[int, _Needs], outer: dict[in
     nexts = [loop.nexts[b.nodes[carry][1]] for carry in carries]
     results = {kind: [r for r in needs.results if b.nodes[r][0] == kind] for kind in _RESULTS}
     kept = {*nexts, *(b.nodes[result][2] for result in needs.results), loop.remaining or 0}
-    slots, size = _allocate([b.cycle, *placeholders, *needs.hoisted], order, lambda v: b.nodes[v][1:], kept)
+    emitter = _Emitter(b, order, lambda v: b.nodes[v][1:], [b.cycle, *placeholders, *needs.hoisted], kept, careful)
+    slots = emitter.slots
 
     def read(kind: str) -> dict[int, int]:
         return {result: slots[b.nodes[result][2]] for result in results[kind]}
 
     return CycleLoop(
-        size=size,
+        size=emitter.size,
         cycles=loop.cycles,
         hoisted=[(slots[v], outer[v]) for v in needs.hoisted],
         carries=[slots[carry] for carry in carries],
         starts=[slots[loop.starts[b.nodes[carry][1]]] for carry in carries],
         nexts=[slots[v] for v in nexts],
-        body=[(_function(b, v, careful), slots[v], slots[b.nodes[v][1]], slots[b.nodes[v][2]]) for v in order],
+        body=list(map(emitter.instruction, order)),
         totals=read("total"),
         series=read("series") | {-carry: slots[carry] for carry in needs.saved},
         finals=read("final"),

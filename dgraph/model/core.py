@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import networkx as nx
 
+from dgraph.model.allocation import collector_paused
 from dgraph.model.dsl import Node
 from dgraph.model.errors import ModelError, quoted, unknown
 from dgraph.model.expressions import as_number, as_text
@@ -67,6 +68,7 @@ class Model:
     # Checking values takes the engine, which this layer cannot import. Importing dgraph sets it.
     _check_base_case: ClassVar[Callable[["Model"], object]]
 
+    @collector_paused()
     def __init__(
         self,
         root: Node,

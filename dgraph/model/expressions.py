@@ -34,8 +34,10 @@ REST = Rest.REST
 
 def as_expression(value: Any, what: str) -> sympy.Expr:
     """A user's number or sympy expression as an expression. Text is refused, never parsed."""
+    if type(value) is int:
+        return sympy.Integer(value)
     if isinstance(value, sympy.Expr):
-        if value.is_Atom and value.is_number and not (value.is_real and value.is_finite):
+        if value.is_Atom and value.is_number and not value.is_Rational and not (value.is_real and value.is_finite):
             raise ModelError(f"{what} is {value}, which is not a finite number.")
         return value
     if isinstance(value, bool | sympy.logic.boolalg.Boolean):

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
+from functools import lru_cache
 from typing import Any
 
 import networkx as nx
@@ -40,7 +41,7 @@ def read_structure(graph: nx.DiGraph) -> Structure:
     for vertex in nodes.values():
         if vertex.kind == "markov":
             chains[vertex.id] = _chain(structure, vertex, graph.nodes[vertex.id])
-    structure = replace(structure, chains=ReadOnlyDict(_shared(chains)))
+    chains.update(_shared(chains))
     _check_placement(structure)
     return structure
 
@@ -110,8 +111,13 @@ def _with_rest(branches: list[Branch]) -> tuple[Branch, ...]:
         raise ModelError(f"branches {quoted(rests)} each take the rest. Only one can.")
     if not rests:
         return tuple(branches)
-    rest = sympy.S.One - sympy.Add(*(branch.probability for branch in branches if not branch.rest))
+    rest = _one_minus(*(branch.probability for branch in branches if not branch.rest))
     return tuple(Branch(b.label, rest, b.target, True, b.key) if b.rest else b for b in branches)
+
+
+@lru_cache(maxsize=4096)
+def _one_minus(*probabilities: sympy.Expr) -> sympy.Expr:
+    return sympy.S.One - sympy.Add(*probabilities)
 
 
 def _repeated(names: list[str]) -> str:

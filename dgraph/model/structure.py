@@ -112,9 +112,16 @@ class Structure:
 
     def successors(self, state: NodeId) -> list[NodeId]:
         """The states that one move can lead to. One with no moves leads to itself."""
-        branches = [branch for node in self.moves([state]) for branch in node.branches]
-        targets = [branch.target for branch in branches if self.nodes[branch.target].kind == "state"]
-        return list(dict.fromkeys(targets)) or [state]
+        return list(self._arrivals[state]) or [state]
+
+    @cached_property
+    def _arrivals(self) -> dict[NodeId, dict[NodeId, None]]:
+        arrivals: dict[NodeId, dict[NodeId, None]] = {}
+        for node in self.moves(node.id for node in self.nodes.values() if node.kind == "state"):
+            own = arrivals[node.id] = {}
+            for branch in node.branches:
+                own |= {branch.target: None} if self.nodes[branch.target].kind == "state" else arrivals[branch.target]
+        return arrivals
 
     def is_absorbing(self, state: NodeId) -> bool:
         """Whether no move leaves the state."""

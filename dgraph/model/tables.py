@@ -34,6 +34,9 @@ class Rows:
     ends: Ends
     slope: bool = False
 
+    def __hash__(self) -> int:
+        return hash((self.name, self.keys[0], self.values[0], self.values[-1]))
+
     @cached_property
     def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
         return np.array(self.keys), np.array(self.values)

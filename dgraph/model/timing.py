@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import sympy
@@ -73,6 +74,7 @@ class Timing:
         return list(self.discount.values()) if isinstance(self.discount, Mapping) else [self.discount]
 
 
+@lru_cache(maxsize=64)
 def row_weights(rule: Rule, cycles: int) -> tuple[Fraction | float, ...]:
     """The weight of each of the rows 0 to `cycles`."""
     if not isinstance(rule, str):
