@@ -37,7 +37,7 @@ def pathways(cancer: bool) -> dict[str, dg.Node]:
     """What each programme does with a man who has cancer, or with one who has none."""
 
     def test(name: str, a: Expr, b: Expr, plus: dg.Node, minus: dg.Node, **paid: Expr) -> dg.Node:
-        return dg.chance(name, {"+": (a if cancer else 1 - b, plus), "−": (dg.REST, minus)}, **paid)
+        return dg.chance(name, {"positive": (a if cancer else 1 - b, plus), "negative": (dg.REST, minus)}, **paid)
 
     def specialist(plus: dg.Node, minus: dg.Node) -> dg.Node:
         return test("Specialist's DRE", a3, b3, plus, minus, n3=1, cost=c_sp)

@@ -52,6 +52,7 @@ def cea(
     own = (cost, effect) == (model.cost, model.effect)
     found = expected(model, at, wtp=wtp if own else None)[:, :, 0]
     frame = pd.DataFrame(found, strategy_labels(model), list(model.outcomes))
+    frame.attrs["axes"] = dict(model.labels)
     return with_conventions(_table(frame, cost, effect, model.wtp if wtp is None and own else wtp), model, at)
 
 

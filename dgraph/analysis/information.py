@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import sympy
 
 from dgraph.analysis.conditioning import Conditioning
@@ -96,6 +97,13 @@ def evppi(
         raise ModelError("Nested simulation must draw the other parameters afresh, and independently of these.")
     outer, inner = min(as_count(outer, "outer", 1), len(psa.draws)), as_count(inner, "inner", 1)
     return _gain(given.nested(outer, inner, executor), f"nested simulation, {outer:,} by {inner:,}")
+
+
+def information_table(psa: PSA, wtp: float | None, groups: Sequence[Sequence[str]] | None = None) -> pd.DataFrame:
+    """The EVPI, then the EVPPI of each group, or by default of each parameter, highest first."""
+    partial = {", ".join(group): evppi(psa, group, wtp) for group in groups or [[name] for name in psa.draws]}
+    rows = [("all (EVPI)", evpi(psa, wtp)), *sorted(partial.items(), key=lambda item: -item[1].value)]
+    return pd.DataFrame([vars(estimate) for _, estimate in rows], pd.Index([name for name, _ in rows], name="parameters"))
 
 
 def evsi(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dgraph.analysis.sample import PSA
-from dgraph.analysis.sampling import CHUNK, Groups, Sampler
+from dgraph.analysis.sampling import CHUNK, Sampler
 from dgraph.analysis.workers import in_order
 from dgraph.engine.compiled import Compiled, compiled
 from dgraph.engine.evaluation import best_policy, outcome_program
@@ -17,7 +17,7 @@ from dgraph.engine.faults import InvalidValues, at_draw, explain
 from dgraph.engine.program import NOT_FINITE, Program
 from dgraph.model.arguments import structure_of
 from dgraph.model.core import Model, Values
-from dgraph.model.errors import ModelError, quoted, unknown
+from dgraph.model.errors import ModelError, unknown
 from dgraph.model.expressions import as_count
 
 Chunk = tuple[dict[str, np.ndarray], np.ndarray, dict[int, np.ndarray]]
@@ -71,7 +71,7 @@ def psa(
     own = _own_draws(model, draws, n, held)
     n = len(next(iter(own.values()))) if own else as_count(n, "The number of draws", least=1)
     seed = secrets.randbits(32) if seed is None else seed if isinstance(seed, int) and seed >= 0 else as_count(seed, "seed")
-    sampler = Sampler(_still_drawn(model, [*held, *own]), seed)
+    sampler = Sampler(model.params.holding([*held, *own]).groups(), seed)
     names = [*sampler.names, *own]
     if not names:
         raise ModelError("No parameter is uncertain. Give some a dist= in params.add, or pass draws=.")
@@ -108,14 +108,6 @@ def _run_chunk(
 ) -> Chunk:
     drawn = sampler.draw(index, n, uniforms)
     return drawn, *program.run({**given, **drawn})
-
-
-def _still_drawn(model: Model, replaced: list[str]) -> Groups:
-    groups = model.params.groups()
-    for names in groups:
-        if 0 < len(set(names).intersection(replaced)) < len(names):
-            raise ModelError(f"{quoted(names)} are drawn together, so give values or draws for all of them or none.")
-    return {names: dist for names, dist in groups.items() if names[0] not in replaced}
 
 
 def _own_draws(model: Model, draws: Any, n: int | None, held: Mapping[str, float]) -> dict[str, np.ndarray]:

@@ -9,12 +9,14 @@ from dgraph.analysis.cohorts import entries
 from dgraph.analysis.formulas import finished
 from dgraph.analysis.stated import describe
 from dgraph.engine import written as w
+from dgraph.engine.expressions import values_of
 from dgraph.engine.moves import Flat, flatten
 from dgraph.engine.printing import Text
 from dgraph.engine.rollback import branch_probability
 from dgraph.model.arguments import structure_of
 from dgraph.model.core import Model
 from dgraph.model.errors import ModelError, quoted
+from dgraph.model.expressions import as_count
 from dgraph.model.structure import Chain, NodeId, Structure
 
 
@@ -53,17 +55,27 @@ class Recurrence:
         return "\n".join([*lines, self.conventions])
 
 
-def transition_matrix(model: Model, strategy: str | None = None, *, chain: str | None = None) -> pd.DataFrame:
+def transition_matrix(model: Model, strategy: str | None = None, *, chain: str | None = None, cycle: int | None = None) -> pd.DataFrame:
     """The probability of moving from each state (row) to each (column), as sympy expressions.
 
     Routes between the same two states are added. Entries hold `dg.cycle`, `dg.time` and `dg.dwell` where they vary.
+    With `cycle`, they are the base case's numbers in that cycle, on entry to each state.
 
     Examples
     --------
     >>> dg.transition_matrix(dg.load("sick_sicker"), "SoC").loc["H", "D"]
     1 - exp(-r_HD)
     """
-    return recurrence(model, strategy, chain=chain).matrix
+    found, reached = chain_of(model, strategy, chain)
+    matrix = chain_recurrence(model, found, reached).matrix
+    if cycle is None:
+        return matrix
+    row, horizon = as_count(cycle, "cycle"), found.timing.cycles
+    if horizon is not None and row >= horizon:
+        raise ModelError(f"The chain's moves are in cycles 0 to {horizon - 1}, not {row}.")
+    clocks = {"cycle": row, "time": float(row * found.timing.cycle_length), "dwell": 0}
+    numbers = values_of(list(matrix.to_numpy().ravel()), {**model.values, **clocks})
+    return pd.DataFrame(numbers.reshape(matrix.shape), matrix.index, matrix.columns)
 
 
 def recurrence(model: Model, strategy: str | None = None, *, chain: str | None = None) -> Recurrence:
@@ -75,12 +87,19 @@ def recurrence(model: Model, strategy: str | None = None, *, chain: str | None =
     x[H](0) = 1
     x[H](t + 1) = x[H](t)*exp(-r_HD)*exp(-r_HS1) + ...
     """
+    return chain_recurrence(model, *chain_of(model, strategy, chain))
+
+
+def chain_of(model: Model, strategy: str | None, name: str | None) -> tuple[Chain, list[NodeId]]:
+    """The one chain that is meant, and the Markov nodes by which the strategy enters it."""
     structure = structure_of(model)
-    reached = list(entries(model, strategy, model.values, chain))
+    if strategy is None and len(model.strategies) > 1 and len(named := {c for c in structure.chains.values() if name in (None, c.name)}) == 1:
+        return (next(iter(named)), [entry for entry, chain in structure.chains.items() if chain in named])
+    reached = list(entries(model, strategy, model.values, name))
     if len({structure.chains[entry] for entry in reached}) > 1:
         names = quoted(structure.nodes[entry].name for entry in reached)
         raise ModelError(f"The strategy reaches the chains {names}. Name them apart, and pick one with chain=.")
-    return chain_recurrence(model, structure.chains[reached[0]], reached)
+    return structure.chains[reached[0]], reached
 
 
 def written_moves(structure: Structure, chain: Chain) -> dict[NodeId, Flat[w.Written]]:

@@ -91,17 +91,19 @@ def _branch_checks(cohort: Cohort, seen: set[tuple[int | None, int]]) -> Iterato
     for group in cohort.groups(cohort.chain.states):
         lower = cohort.lowering(group[0])
         for node in reversed(cohort.structure.moves(group)):
-            for value in set(must_not_be_negative(lower, node)) - done:
+            for value, on_sum in must_not_be_negative(lower, node).items():
+                if value in done:
+                    continue
                 done.add(value)
                 if b.by_dwell(value) and not b.in_loop(value):
                     # Nobody moves out of the last row, and with no horizon the cohort may die out sooner.
                     value = b.apply("head", value, b.cycle if cycles is None else b.constant(cycles - 1))
                 check = b.apply("negative", value)
                 if not b.in_loop(check):
-                    yield check, Site(node.id, cohort.chain)
+                    yield check, Site(node.id, cohort.chain, on_sum=on_sum)
                 elif cycles is None or (cycles, check) not in seen:
                     seen.add((cycles, check))
-                    yield b.total(cohort.loop, check), Site(node.id, cohort.chain, by_cycle=b.series(cohort.loop, check))
+                    yield b.total(cohort.loop, check), Site(node.id, cohort.chain, by_cycle=b.series(cohort.loop, check), on_sum=on_sum)
 
 
 def _schedule_checks(cohort: Cohort) -> Iterator[tuple[int, Site]]:

@@ -17,17 +17,19 @@ class Site:
     chain: Chain | None = None
     cause: str = ""
     by_cycle: int | None = None
+    on_sum: bool = False
 
 
-def must_not_be_negative(lower: Lowering, node: Vertex) -> list[int]:
-    """Values that are all 0 or more exactly when a node's branches are probabilities that sum to 1."""
+def must_not_be_negative(lower: Lowering, node: Vertex) -> dict[int, bool]:
+    """Values that are all 0 or more exactly when a node's branches are valid. True marks the one about their sum."""
     if node.kind == "decision" or not node.branches:
-        return []
+        return {}
     b = lower.builder
-    values = [lower(branch.probability) for branch in node.branches]
-    total = b.one if any(branch.rest for branch in node.branches) else b.sum(values)
+    probabilities = [lower(branch.probability) for branch in node.branches]
+    values = dict.fromkeys(probabilities, False)
+    total = b.one if any(branch.rest for branch in node.branches) else b.sum(probabilities)
     if total != b.one and not node.sums_to_one():
-        values.append(b.sub(b.constant(SUM_TOLERANCE), b.function("abs", b.sub(total, b.one))))
+        values[b.sub(b.constant(SUM_TOLERANCE), b.function("abs", b.sub(total, b.one)))] = True
     return values
 
 

@@ -55,8 +55,8 @@ class Compiled:
 
     def _roll_back(self, node: Vertex) -> None:
         b = self.builder
-        for value in must_not_be_negative(self.lower, node):
-            self.checks.setdefault(b.apply("negative", value), Site(node.id))
+        for value, on_sum in must_not_be_negative(self.lower, node).items():
+            self.checks.setdefault(b.apply("negative", value), Site(node.id, on_sum=on_sum))
         branches = self.structure.taken(node, self.policy)
         below: Outcomes = {}
         if node.kind == "markov":

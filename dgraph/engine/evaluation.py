@@ -33,10 +33,11 @@ def outcome_program(model: Model, form: Compiled) -> Program:
 
 def expected(model: Model, inputs: Inputs, policy: Policy | None = None, wtp: float | None = None) -> np.ndarray:
     """Expected values: strategies by outcomes by draws."""
-    return _expected(model, compiled(model, policy, wtp), inputs)
+    return expected_of(model, compiled(model, policy, wtp), inputs)
 
 
-def _expected(model: Model, form: Compiled, inputs: Inputs) -> np.ndarray:
+def expected_of(model: Model, form: Compiled, inputs: Inputs) -> np.ndarray:
+    """As `expected`, for any compiled form."""
     results, failed = outcome_program(model, form).run(inputs)
     if failed:
         raise invalid_values(form, inputs, failed)
@@ -52,7 +53,11 @@ def slopes(
     model: Model, weights: Mapping[str, float], inputs: Inputs, policy: Policy | None = None, wtp: float | None = None
 ) -> np.ndarray:
     """Derivatives of a weighted sum of outcomes: strategies by parameters by draws."""
-    form = compiled(model, policy, wtp)
+    return slopes_of(model, compiled(model, policy, wtp), weights, inputs)
+
+
+def slopes_of(model: Model, form: Compiled, weights: Mapping[str, float], inputs: Inputs) -> np.ndarray:
+    """As `slopes`, for any compiled form."""
     b, names = form.builder, tuple(model.values)
 
     def outputs() -> list[int]:
@@ -65,7 +70,7 @@ def slopes(
     if list(failed) == [NOT_FINITE]:
         doubtful = failed[NOT_FINITE]
         inputs = {name: value[doubtful] if np.ndim(value) else value for name, value in inputs.items()}
-        _expected(model, form, inputs)
+        expected_of(model, form, inputs)
         # An undefined slope on a branch that is not taken, or times an exact 0, does not count.
         results[:, doubtful], failed = form.program(key, outputs, careful=True).run(inputs)
     if failed:
@@ -85,7 +90,11 @@ def best_policy(model: Model, point: Inputs, wtp: float | None = None) -> dict[N
 
 def node_values(model: Model, point: Inputs, wtp: float | None = None) -> dict[NodeId, dict[str, float]]:
     """The expected outcomes from each node of the tree on, its own included."""
-    form = compiled(model, None, wtp)
+    return values_at_nodes(model, compiled(model, None, wtp), point)
+
+
+def values_at_nodes(model: Model, form: Compiled, point: Inputs) -> dict[NodeId, dict[str, float]]:
+    """As `node_values`, for any compiled form."""
     zero = form.builder.zero
     found = run(form, "nodes", lambda: [v.get(o, zero) for v in form.values.values() for o in model.outcomes], point)
     rows = found.reshape(len(form.values), len(model.outcomes)).tolist()

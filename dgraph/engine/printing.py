@@ -14,7 +14,7 @@ from dgraph.engine.written import Factor, Term, Written, write
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho"
-_GREEK_LETTERS = dict(zip(_GREEK.split(), "αβγδεζηθικλμνξοπρ", strict=True)) | dict(
+GREEK_LETTERS = dict(zip(_GREEK.split(), "αβγδεζηθικλμνξοπρ", strict=True)) | dict(
     zip(["sigma", "tau", "upsilon", "phi", "chi", "psi", "omega"], "στυφχψω", strict=True)
 )
 
@@ -140,13 +140,16 @@ class Subscripted(Unicode):
 
     def symbol(self, name: str) -> str:
         match = re.fullmatch(r"([A-Za-z]+)_?(\d*)", name)
-        return _GREEK_LETTERS.get(match[1], match[1]) + match[2].translate(_SUBSCRIPTS) if match else name
+        return GREEK_LETTERS.get(match[1], match[1]) + match[2].translate(_SUBSCRIPTS) if match else name
 
 
 class Latex(_InOrder, LatexPrinter):
     """``p \\, a_{0} \\, (1 - a_{4})``"""
 
     times, opening, closing = r" \, ", r"\left(", r"\right)"
+
+    def escape(self, text: str) -> str:
+        return latex_text(text)
 
     def number(self, digits: str) -> str:
         return re.sub(r"e\+?(-?\d+)", r" \\times 10^{\1}", digits)
@@ -174,17 +177,17 @@ class Latex(_InOrder, LatexPrinter):
     def symbol(self, name: str) -> str:
         match = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d\w*))?", name)
         if not match:
-            return rf"\text{{{latex_text(name)}}}"
+            return rf"\text{{{self.escape(name)}}}"
         stem, subscript = match[1], match[2] or match[3]
-        stem = {letter: word for word, letter in _GREEK_LETTERS.items()}.get(stem, stem)
-        if stem.lower() in _GREEK_LETTERS:
+        stem = {letter: word for word, letter in GREEK_LETTERS.items()}.get(stem, stem)
+        if stem.lower() in GREEK_LETTERS:
             shown = tex_greek_dictionary.get(stem, "\\" + stem) if stem[1:].islower() else rf"\mathit{{{stem}}}"
         elif stem.isascii():
             shown = stem if len(stem) == 1 else rf"\mathit{{{stem}}}"
         else:
-            shown = rf"\text{{{latex_text(stem)}}}"
+            shown = rf"\text{{{self.escape(stem)}}}"
         if subscript and not subscript.isdigit():
-            subscript = rf"\text{{{latex_text(subscript.replace('_', ','))}}}"
+            subscript = rf"\text{{{self.escape(subscript.replace('_', ','))}}}"
         return f"{shown}_{{{subscript}}}" if subscript else shown
 
 
@@ -205,7 +208,7 @@ _SPECIALS = {character: "\\" + character for character in "&%$#_{}"} | {
 _MATHEMATICAL = (
     {"≥": r"\geq", "≤": r"\leq", "≠": r"\neq", "≈": r"\approx", "−": "-", "·": r"\cdot", "×": r"\times"}
     | {"→": r"\rightarrow", "±": r"\pm", "∞": r"\infty", "Δ": r"\Delta", "∂": r"\partial", "ο": "o"}
-    | {letter: "\\" + word for word, letter in _GREEK_LETTERS.items() if word != "omicron"}
+    | {letter: "\\" + word for word, letter in GREEK_LETTERS.items() if word != "omicron"}
     | {digit.translate(_SUBSCRIPTS): f"_{digit}" for digit in "0123456789"}
     | {digit.translate(_SUPERSCRIPTS): f"^{digit}" for digit in "0123456789"}
 )

@@ -18,6 +18,7 @@ cycle = sympy.Symbol("cycle")
 time = sympy.Symbol("time")
 dwell = sympy.Symbol("dwell")
 CLOCKS = frozenset({cycle, time, dwell})
+FIRST_CYCLE = {clock.name: 0.0 for clock in CLOCKS}
 
 
 class Rest(enum.Enum):

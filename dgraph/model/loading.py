@@ -49,6 +49,11 @@ def load(name: str | os.PathLike[str]) -> Model:
     return model
 
 
+def published(name: str) -> ModuleType:
+    """A bundled model beside its paper: `comparison()` gives tables by caption, and `figures(style)` diagrams."""
+    return importlib.import_module(f"{_BUNDLED}.published.{name}")
+
+
 def _run(file: Path) -> ModuleType:
     spec = importlib.util.spec_from_file_location(f"_dgraph_model_{next(_loads)}", file)
     assert spec is not None

@@ -1,6 +1,6 @@
 """Parameters: named inputs, with what a reader needs to know about each."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
@@ -163,6 +163,15 @@ class Params(Mapping[str, Parameter]):
                     raise ModelError(f"{quoted(names)} share one distribution, {joint!r}, so none can have its own.")
                 copy.correlate(names, joint.correlation)
         return copy
+
+    def holding(self, names: Collection[str]) -> "Params":
+        """A copy in which these parameters have no distribution."""
+        for group in self._joints:
+            if 0 < len(set(group).intersection(names)) < len(group):
+                raise ModelError(f"{quoted(group)} are drawn together, so give values or draws for all of them or none.")
+        copy = self.copy()
+        copy._joints = {group: joint for group, joint in self._joints.items() if group[0] not in names}
+        return copy.revised({name: {"dist": None} for name in names})
 
     def named(self, parameter: str | sympy.Symbol) -> str:
         """The name of a declared parameter, given as text or as a symbol."""

@@ -47,8 +47,8 @@ def screen(test: str, lesion: str, site: str, negative: dg.Node) -> dg.Node:
     finds = sensitivity(test, lesion, site)
     if test == "CSCPE":
         return colonoscopy(negative if finds is None else either("Lesion", "seen", finds, removal(lesion), "missed", negative))
-    label, p, after = ("false +", x.false_positive, year(lesion, site)) if finds is None else ("+", finds, removal(lesion))
-    result = either("Result", label, p, colonoscopy(after), "−", negative)
+    label, p, after = ("false positive", x.false_positive, year(lesion, site)) if finds is None else ("positive", finds, removal(lesion))
+    result = either("Result", label, p, colonoscopy(after), "negative", negative)
     if test == "FOBT":
         return dg.step("FOBT", result, cost=x.c_fobt)
     name, cost = ("Sigmoidoscopy", x.c_fsig) if test == "FSIG" else ("Barium enema", x.c_dcbe)

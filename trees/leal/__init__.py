@@ -41,7 +41,7 @@ def screening_round(cut_off: int, band: int) -> dg.Node:
         return dg.chance("PSA", {"raised": (raised, offer), "normal": (dg.REST, otherwise)}, **paid)
 
     missed, clear = dg.leaf("Missed"), dg.leaf("No cancer")
-    result = dg.chance("Histology", {"+": (biopsy, dg.leaf("Detected", detected=1)), "−": (dg.REST, missed)})
+    result = dg.chance("Histology", {"positive": (biopsy, dg.leaf("Detected", detected=1)), "negative": (dg.REST, missed)})
     ill, well = psa(raised_ill[cut_off, band], result, missed, cancers=1), psa(raised_well[cut_off, band], clear, clear)
     return dg.chance("Cancer", {"yes": (prevalence(band + 2.5), ill), "no": (dg.REST, well)})
 

@@ -1,1 +1,1 @@
-"""Each bundled model beside its paper: ``comparison()`` gives the tables, by title."""
+"""Each bundled model beside its paper: ``comparison()`` gives tables and ``figures(style)`` diagrams, by caption."""

@@ -1,0 +1,6 @@
+"""``python -m dgraph``"""
+
+from dgraph.cli.app import main
+
+if __name__ == "__main__":
+    main()

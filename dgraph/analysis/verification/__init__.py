@@ -1,0 +1,1 @@
+"""The black-box tests that reviewers run on a model (TECH-VER: Büyükkaramikli et al., PharmacoEconomics 2019)."""

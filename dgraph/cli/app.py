@@ -1,0 +1,51 @@
+"""The ``dgraph`` command."""
+
+import io
+import linecache
+import sys
+import warnings
+
+import typer
+
+from dgraph.cli import documents, results, uncertainty
+from dgraph.model.errors import ModelError
+
+app = typer.Typer(
+    help="Decision trees and Markov models: numbers, formulas and figures from one declaration.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("list")(results.list_models)
+for command in (
+    results.run,
+    results.formula,
+    documents.diagram,
+    uncertainty.tornado,
+    uncertainty.threshold,
+    uncertainty.psa,
+    uncertainty.voi,
+    results.check,
+    documents.report,
+    documents.export,
+):
+    app.command()(command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. An error about the model is printed without a traceback, and exits with 1."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Windows would otherwise write a redirected table in a code page that has no minus sign.
+        sys.stdout.reconfigure(encoding="utf-8")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+            app(arguments, prog_name="dgraph")
+    except ModelError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        if error.origin:
+            file, _, line = error.origin.rpartition(":")
+            source = linecache.getline(file, int(line)).strip() if line.isdecimal() else ""
+            print(f"  {error.origin}" + f"\n    {source}" * bool(source), file=sys.stderr)
+        sys.exit(1)

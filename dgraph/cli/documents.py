@@ -1,0 +1,74 @@
+"""Commands that write files."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+import dgraph as dg
+from dgraph.cli.options import Draws, Name, ParamsFile, Scenario, Seed, Sets, Strategy, Style, chosen_model
+from dgraph.model.loading import bundled_names, published
+
+
+def diagram(
+    name: Name,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help=".pdf, .svg, .png, .tex or .dot. By default, print DOT.")] = None,
+    strategy: Strategy = None,
+    labels: Annotated[Literal["symbols", "numbers", "both", "none"], typer.Option()] = "symbols",
+    node: Annotated[str | None, typer.Option(help="Draw from this node, or the moves of this state.")] = None,
+    depth: Annotated[int | None, typer.Option(help="Fold below this depth.")] = None,
+    fold: Annotated[list[str] | None, typer.Option(help="Fold the nodes of this name. Repeatable.")] = None,
+    rollback: Annotated[bool, typer.Option("--rollback", help="Show expected values and the optimal policy.")] = False,
+    panels: Annotated[bool, typer.Option("--panels", help="Split the whole tree over numbered files.")] = False,
+    states: Annotated[bool, typer.Option("--states", help="Draw a chain's states.")] = False,
+    chain: Annotated[str | None, typer.Option(help="Draw this chain's states.")] = None,
+    hide: Annotated[list[str] | None, typer.Option(help="Leave out a state and the arrows to it. Repeatable.")] = None,
+    style: Style = "colour",
+    width: Annotated[str, typer.Option(help="single, double, or millimetres.")] = "double",
+    font_size: Annotated[float, typer.Option(help="In points.")] = 8,
+    dpi: Annotated[float, typer.Option(help="For PNG.")] = 300,
+    sets: Sets = None,
+    scenario: Scenario = None,
+    params: ParamsFile = None,
+) -> None:
+    """Draw the tree, or a chain's states."""
+    model = chosen_model(name, sets, scenario, params)
+    look: dict[str, Any] = {"labels": labels, "style": style, "font_size": font_size}
+    look["width"] = float(width) if width.replace(".", "", 1).isdecimal() else width
+    if states or chain or hide:
+        if node or depth or fold or rollback:
+            raise dg.ModelError("--node, --depth, --fold and --rollback are for trees, not for a state diagram.")
+        figure = dg.state_diagram(model, strategy, chain=chain, hide=hide or (), **look)
+    else:
+        figure = dg.diagram(model, strategy, node=node, depth=depth, fold=fold or (), rollback=rollback, **look)
+    for number, part in enumerate(figure.panels() if panels else [figure], 1):
+        print(part.source if output is None else part.save(output.with_stem(f"{output.stem}-{number}") if panels else output, dpi))
+
+
+def report(
+    name: Name,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder.")],
+    n: Draws = 5000,
+    seed: Seed = 1,
+    style: Style = "colour",
+    sets: Sets = None,
+    scenario: Scenario = None,
+    params: ParamsFile = None,
+) -> None:
+    """Write index.html, and every figure, equation and table as a file."""
+    model, extras = chosen_model(name, sets, scenario, params, hold=True), {}
+    if name in bundled_names() and not (sets or scenario or params):
+        paper = published(name)
+        extras = {"Structure": paper.figures(style), "Beside the published figures": paper.comparison()}
+    print(dg.report(model, output, n=n, seed=seed, style=style, extras=extras))
+
+
+def export(
+    name: Name,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The .xlsx file.")],
+    sets: Sets = None,
+    scenario: Scenario = None,
+    params: ParamsFile = None,
+) -> None:
+    """Write an Excel workbook with live formulas."""
+    print(dg.export(chosen_model(name, sets, scenario, params), output))

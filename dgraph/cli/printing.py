@@ -1,0 +1,74 @@
+"""Print tables for people or for programs."""
+
+import json
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import sympy
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from dgraph.model.errors import unknown
+from dgraph.output.saving import write_whole
+from dgraph.output.tabulation import flat_columns, format_table, readable_columns
+
+
+def show(tables: Mapping[str, pd.DataFrame], format: str, note: str = "") -> None:
+    """Tables by title. JSON is one object of them, each a list of rows."""
+    if format == "json":
+        print(json.dumps({title: _records(table) for title, table in tables.items()} | {"note": note}, indent=2, ensure_ascii=False))
+    elif format != "table":
+        print("\n\n".join(format_table(table, format).rstrip() for table in tables.values()))  # type: ignore[arg-type]
+    else:
+        for title, table in tables.items():
+            _print_table(title, table)
+        print(note, end="\n" * bool(note))
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    def plain(cell: Any) -> Any:
+        if isinstance(cell, np.generic):
+            cell = cell.item()
+        if isinstance(cell, float) and not np.isfinite(cell):
+            return None if np.isnan(cell) else str(cell)
+        return str(cell) if isinstance(cell, sympy.Basic) else cell
+
+    columns = flat_columns(table)
+    return [dict(zip((name for name, _ in columns), map(plain, row), strict=True)) for row in zip(*(c for _, c in columns), strict=True)]
+
+
+def _print_table(title: str, frame: pd.DataFrame) -> None:
+    table, columns = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True), readable_columns(frame)
+    least = 0
+    for column in columns:
+        cells = [str(cell) for cell in column.cells]
+        longest = max(map(len, cells), default=0)
+        wraps = longest > 30
+        width = max(len(word) for text in (column.header or " ", *cells) for word in text.split() or [""]) if wraps else max([longest, *map(len, column.header.split())])
+        table.add_column(Text(column.header), justify="right" if column.numeric else "left", overflow="fold", width=None if wraps else width)
+        least += 2 + (30 if wraps else width)
+    for row in zip(*(column.cells for column in columns), strict=True):
+        table.add_row(*(Text(str(cell)) for cell in row))
+    # A number is never cut to fit a narrow terminal.
+    console = Console(file=sys.stdout, highlight=False)
+    console.width = max(console.width, least, 0 if console.is_terminal else 120)
+    console.print(Text(title, "bold"), table, "", crop=False)
+
+
+def save_plot(path: Path, draw: Callable[..., Any], *data: Any, **options: Any) -> None:
+    """Draw a plot into a file, with no window."""
+    import matplotlib
+
+    from dgraph.output.figures.rendering import figure_bytes
+
+    kind = path.suffix[1:].lower()
+    if kind not in ("pdf", "svg", "png"):
+        raise unknown("plot format", kind, ("pdf", "svg", "png"))
+    matplotlib.use("agg")
+    write_whole(path, figure_bytes(draw(*data, **options).figure, kind))

@@ -1,0 +1,116 @@
+"""A finished diagram, fitted to its page."""
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import graphviz
+
+from dgraph.model.errors import ModelError, unknown
+from dgraph.model.expressions import as_number
+from dgraph.output.figures.lettering import Label
+from dgraph.output.figures.rendering import as_image, as_svg, as_tikz
+from dgraph.output.figures.scene import Scene
+from dgraph.output.saving import write_whole
+from dgraph.output.styles import PAGE_HEIGHT, SMALLEST_TEXT, Style, StyleName, Width, style_named, width_in_points
+
+# Computer Modern at small sizes is this much wider than Times.
+_TIKZ_STRETCH = 1.22
+_FORMATS = ("pdf", "svg", "png", "tex", "tikz", "dot", "gv")
+
+
+class LegibilityWarning(UserWarning):
+    """A figure's text would be printed below 6 pt."""
+
+
+@dataclass(frozen=True)
+class Page:
+    """What a figure must fit."""
+
+    width: float
+    font_size: float
+    style: Style
+
+    @classmethod
+    def checked(cls, width: Width, font_size: float, style: StyleName) -> "Page":
+        if as_number(font_size, "font_size") <= 0:
+            raise ModelError(f"font_size is in points, and must be above 0, not {font_size}.")
+        return cls(width_in_points(width), float(font_size), style_named(style))
+
+    def text_size(self, scene: Scene) -> float:
+        """The size at which a scene fits."""
+        width, height = scene.size()
+        return min(self.font_size, self.width / width, PAGE_HEIGHT / height)
+
+    def legible(self, scene: Scene) -> bool:
+        return self.text_size(scene) >= min(SMALLEST_TEXT, self.font_size)
+
+    def note_width(self, scene: Scene) -> float:
+        """How wide, in ems, notes under a scene may be."""
+        return max(scene.size()[0], min(self.width / self.font_size, 45))
+
+
+def dot_text(text: str) -> str:
+    """A user's text such that Graphviz shows it as typed."""
+    return graphviz.escape(text.replace("&", "&amp;"))
+
+
+def dot_caption(notes: Sequence[Label]) -> dict[str, str]:
+    """The graph attributes that put notes under a DOT graph."""
+    lines = "".join(dot_text(note.plain) + r"\l" for note in notes)
+    return {"label": graphviz.nohtml(lines), "labeljust": "l"} if notes else {}
+
+
+class Diagram:
+    """What `dg.diagram` and `dg.state_diagram` return.
+
+    Attributes
+    ----------
+    source : str
+        The same graph in DOT, for Graphviz.
+    font_size : float
+        The size of its text in points, once fitted to the page.
+    """
+
+    def __init__(self, lay_out: Callable[[float], Scene], source: str, page: Page, panels: Callable[[], list["Diagram"]] | None = None) -> None:
+        self._lay_out, self.source, self._page, self._panels = lay_out, source, page, panels
+        self.font_size = page.text_size(self._scene)
+
+    @cached_property
+    def _scene(self) -> Scene:
+        return self._lay_out(1)
+
+    def panels(self) -> list["Diagram"]:
+        """A tree with nothing folded away, as several diagrams that each fit a page and refer to one another."""
+        return self._panels() if self._panels else [self]
+
+    def render(self, format: str, dpi: float = 300) -> bytes:
+        """The file's content: ``"pdf"``, ``"svg"``, ``"png"`` at `dpi`, ``"tex"`` (TikZ) or ``"dot"``."""
+        if format not in _FORMATS:
+            raise unknown("figure format", format, _FORMATS)
+        if format in ("dot", "gv"):
+            return self.source.encode()
+        if not 10 <= as_number(dpi, "dpi") <= 2400:
+            raise ModelError(f"dpi must lie between 10 and 2400, not {dpi}.")
+        scene = self._lay_out(_TIKZ_STRETCH) if format in ("tex", "tikz") else self._scene
+        size = self._page.text_size(scene)
+        if size < SMALLEST_TEXT:
+            advice = "Draw one strategy or node, give depth=, or use .panels()."
+            warnings.warn(f"To fit the page, this figure's text is {size:.1f} pt. {advice}", LegibilityWarning, stacklevel=3)
+        if format in ("pdf", "png"):
+            return as_image(scene, size, format, dpi)
+        return (as_svg if format == "svg" else as_tikz)(scene, size).encode()
+
+    def save(self, path: str | os.PathLike[str], dpi: float = 300) -> Path:
+        """Write the figure in the format of the path's suffix: .pdf, .svg, .png, .tex (TikZ) or .dot."""
+        return write_whole(path, self.render(Path(path).suffix[1:].lower(), dpi))
+
+    def _repr_svg_(self) -> str:
+        return as_svg(self._scene, 10)
+
+    def __repr__(self) -> str:
+        width, height = (side * self.font_size * 25.4 / 72 for side in self._scene.size())
+        return f"<Diagram: {width:.0f} by {height:.0f} mm, text at {self.font_size:.1f} pt>"

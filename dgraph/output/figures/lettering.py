@@ -1,0 +1,142 @@
+"""Text for figures: users' words as typed, and formulas with italics and real subscripts."""
+
+import itertools
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from dgraph.engine.printing import GREEK_LETTERS, Subscripted, Unicode, latex_text
+from dgraph.engine.written import Written
+from dgraph.output.numbers import shown
+from dgraph.output.styles import FONTS
+
+SUBSCRIPT_SIZE, SUBSCRIPT_DROP = 0.78, 0.18
+# Control characters, which no label keeps, mark where a symbol and its subscript start and end.
+_SYMBOL, _SUBSCRIPT, _END = "\x01", "\x02", "\x03"
+
+
+@dataclass(frozen=True)
+class Run:
+    """Some text in one face."""
+
+    text: str
+    italic: bool = False
+    bold: bool = False
+    subscript: bool = False
+
+    def font(self, size: float) -> FontProperties:
+        face = {"style": "italic" if self.italic else "normal", "weight": "bold" if self.bold else "normal"}
+        return FontProperties(family=FONTS, size=size * self.scale, **face)  # type: ignore[arg-type]
+
+    @property
+    def scale(self) -> float:
+        return SUBSCRIPT_SIZE if self.subscript else 1
+
+    @property
+    def width(self) -> float:
+        """In ems."""
+        return _width(self)
+
+
+@lru_cache(maxsize=8192)
+def _width(run: Run) -> float:
+    def inked(text: str) -> float:
+        return text_to_path.get_text_width_height_descent(text, run.font(100), ismath=False)[0] / 100
+
+    # Between two bars, so that spaces and side bearings count.
+    return inked(f"|{run.text}|") - inked("||")
+
+
+@dataclass(frozen=True)
+class Label:
+    """One line of text. `plain` is for DOT."""
+
+    runs: tuple[Run, ...] = ()
+    plain: str = ""
+
+    def __add__(self, other: "Label") -> "Label":
+        return Label(self.runs + other.runs, self.plain + other.plain)
+
+    def __bool__(self) -> bool:
+        return bool(self.runs)
+
+    @property
+    def width(self) -> float:
+        """In ems."""
+        return sum(run.width for run in self.runs)
+
+    @property
+    def latex(self) -> str:
+        def face(run: Run) -> str:
+            text = latex_text(run.text)
+            text = rf"\textit{{{text}}}" if run.italic else rf"\textbf{{{text}}}" if run.bold else text
+            return rf"\textsubscript{{{text}}}" if run.subscript else text
+
+        return "".join(map(face, self.runs))
+
+    def wrapped(self, width: float) -> list["Label"]:
+        """Lines of at most `width` ems, broken after spaces and multiplication dots."""
+        lines: list[list[Run]] = [[]]
+        for run in self.runs:
+            for text in [run.text] if run.italic or run.subscript else re.findall(r"[^ ·]*[ ·]|[^ ·]+", run.text):
+                lines[-1].append(Run(text, run.italic, run.bold, run.subscript))
+                breaks = [i + 1 for i, piece in enumerate(lines[-1][:-1]) if piece.text[-1] in " ·"]
+                if breaks and sum(piece.width for piece in lines[-1]) > width:
+                    lines[-1:] = lines[-1][: breaks[-1]], lines[-1][breaks[-1] :]
+        return [self] if len(lines) == 1 else [Label(tuple(line), "".join(r.text for r in line)) for line in lines]
+
+
+def words(text: str, *, italic: bool = False, bold: bool = False) -> Label:
+    """A user's text, on one line."""
+    text = re.sub(r"[\x00-\x1f\x7f]+", " ", text)
+    return Label((Run(text, italic, bold),), text) if text else Label()
+
+
+def number(value: float, digits: int = 4) -> Label:
+    """A number, with a real minus sign."""
+    return words(shown(value, digits).replace("-", "−"))
+
+
+class _Marked(Unicode):
+    def symbol(self, name: str) -> str:
+        match = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d\w*))", name)
+        stem, subscript = (match[1], match[2] or match[3]) if match else (words(name).plain, "")
+        return _SYMBOL + GREEK_LETTERS.get(stem, stem) + _SUBSCRIPT + subscript.replace("_", ",") + _END
+
+    def number(self, digits: str) -> str:
+        return f"{float(digits):.6g}" if "." in digits else digits
+
+
+def formula(written: Written | Any) -> Label:
+    """A formula such as a₀·a₃·(1−a₄)."""
+    runs: list[Run] = []
+    for i, part in enumerate(re.split(f"[{_SYMBOL}{_SUBSCRIPT}{_END}]", _Marked().text(written))):
+        runs += [Run(part, italic=i % 3 == 1, subscript=i % 3 == 2)] if part else []
+    return Label(tuple(runs), Subscripted().text(written))
+
+
+class Key:
+    """Formulas too long for their place, each under a short name."""
+
+    def __init__(self, longest: float, taken: Mapping[str, Any]) -> None:
+        self._longest = longest
+        self._letter = next((c for c in "PQFGH" if not any(re.fullmatch(rf"{c}_?\d+", n) for n in taken)), "Key")
+        self.entries: dict[Label, Label] = {}
+
+    def short(self, label: Label) -> Label:
+        """The label itself, or its name in the key."""
+        if label.width <= self._longest:
+            return label
+        index = str(len(self.entries) + 1)
+        name = Label((Run(self._letter, italic=True), Run(index, subscript=True)), Subscripted().symbol(self._letter + index))
+        return self.entries.setdefault(label, name)
+
+    def lines(self, used: Iterable[Label]) -> list[Label]:
+        """The entries that some of these labels refer to."""
+        pairs = {pair for label in used for pair in itertools.pairwise(label.runs)}
+        return [name + words(" = ") + label for label, name in self.entries.items() if name.runs in pairs]

@@ -1,0 +1,181 @@
+"""Lay a tree out in the field's notation: horizontal branches, the name above and the probability below."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import graphviz
+
+from dgraph.output.figures.figure import Page, dot_caption, dot_text
+from dgraph.output.figures.lettering import Label, number, words
+from dgraph.output.figures.outline import Item
+from dgraph.output.figures.scene import LINE, THICK, THIN, Line, Scene
+from dgraph.output.numbers import shown_alike
+from dgraph.output.styles import PAGE_HEIGHT
+
+TIGHT_ROW, _EASY_ROW, _RADIUS, _GAP = 2.4, 2.8, 0.42, 0.45
+_ABOVE, _BELOW, _MIDDLE = -0.4, 0.92, 0.3
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The headers of the payoffs. `rolled` are the positions of those shown at nodes too."""
+
+    headers: Sequence[str]
+    rolled: Sequence[int]
+    reach: bool
+
+
+def tree_scene(panels: Mapping[str, Item], columns: Columns, notes: Sequence[Label], page: Page, stretch: float) -> Scene:
+    """The panels one under another, with their leaves and payoffs aligned."""
+    spare = PAGE_HEIGHT / page.font_size - 4 - 3 * len(notes) - len(panels)
+    row = min(max(spare / sum(top.rows for top in panels.values()), TIGHT_ROW), _EASY_ROW)
+    layout = _Layout(Scene(stretch), columns, page, row)
+    starts = {letter: layout.stem(top) + (layout.scene.room(words(letter, bold=True)) + 1.2) * bool(letter) for letter, top in panels.items()}
+    edge = max(layout.reach(top, starts[letter]) for letter, top in panels.items())
+    for letter, top in panels.items():
+        y = layout.draw(top, starts[letter], edge)
+        left = starts[letter] - layout.stem(top)
+        layout.branch(top, left, None, starts[letter] if top.children else edge, y)
+        if letter:
+            layout.lettered(left / 2, y, letter)
+        layout.y += 0.8
+    layout.payoffs(edge)
+    layout.scene.lines.sort(key=lambda line: (line.in_front, line.fill is not None))
+    layout.scene.notes(notes, page.note_width(layout.scene))
+    return layout.scene
+
+
+class _Layout:
+    def __init__(self, scene: Scene, columns: Columns, page: Page, row: float) -> None:
+        self.scene, self.columns, self.style, self.row = scene, columns, page.style, row
+        self.y = 0.0
+        self.ends: list[tuple[float, Item]] = []
+
+    def name(self, item: Item) -> Label:
+        """The name of a node that is no end stands before its symbol."""
+        shown = item.children and item.node.name != item.label.plain
+        return words(item.node.name, bold=True) if shown else Label()
+
+    def value(self, item: Item) -> Label:
+        if not (item.children and self.columns.rolled) or item.node.kind == "step":
+            return Label()
+        if item.node.kind == "decision" and all(child.verdict is None for child in item.children):
+            return Label()
+        return words("[" + "; ".join(number(item.worth[i]).plain for i in self.columns.rolled) + "]")
+
+    def stem(self, item: Item) -> float:
+        """The length of the branch that leads to an item."""
+        room = self.scene.room
+        pairs = ((item.label, self.name(item)), (item.probability, self.value(item)))
+        text = max(room(left) + room(right) + 0.7 * bool(left and right) for left, right in pairs)
+        return max(text + 2 * (_RADIUS + _GAP) - 0.3, 2.2) + 1.1 * (item.verdict is False)
+
+    def child_x(self, item: Item, x: float) -> float:
+        return x + max((self.stem(child) for child in item.children if child.children), default=0)
+
+    def reach(self, item: Item, x: float) -> float:
+        """How far right an item at `x` extends."""
+        ends = (self.reach(c, self.child_x(item, x)) if c.children else x + self.stem(c) + 0.3 for c in item.children)
+        return max(ends, default=x)
+
+    def draw(self, item: Item, x: float, edge: float) -> float:
+        """Draw everything from an item's symbol on. Gives its y."""
+        if not item.children:
+            self.y += self.row
+            self.ends.append((self.y, item))
+            self.symbol(item, edge, self.y)
+            return self.y
+        inner = self.child_x(item, x)
+        ys = [self.draw(child, inner, edge) for child in item.children]
+        middle = (ys[0] + ys[-1]) / 2
+        for child, y in zip(item.children, ys, strict=True):
+            self.branch(child, x, middle, inner if child.children else edge, y)
+        self.symbol(item, x, middle)
+        return middle
+
+    def branch(self, item: Item, left: float, from_y: float | None, right: float, y: float) -> None:
+        scene, start, end = self.scene, left + _RADIUS + _GAP - 0.15, right - _RADIUS - _GAP + 0.15
+        if item.panel:
+            right -= scene.room(words(item.panel, bold=True)) / 2 + 0.3
+        points = ((left, y if from_y is None else from_y), (left, y), (right, y))
+        scene.lines.append(Line(points, THICK, self.style.accent) if item.verdict else Line(points))
+        if item.verdict is False:
+            scene.lines += [Line(((start + dx, y + 0.45), (start + dx + 0.35, y - 0.45)), 1.5 * THIN) for dx in (0, 0.35)]
+            start += 1.1
+        scene.write(start, y + _ABOVE, item.label)
+        scene.write(start, y + _BELOW, item.probability)
+        scene.write(end, y + _ABOVE, self.name(item), align=1)
+        scene.write(end, y + _BELOW, self.value(item), align=1)
+
+    def symbol(self, item: Item, x: float, y: float) -> None:
+        scene, kind = self.scene, item.node.kind
+        fill = self.style.fills.get(kind, "#FFFFFF")
+        if item.mark == "reference":
+            self.lettered(x, y, item.panel)
+        elif kind == "markov":
+            scene.shape("ellipse", x, y, 0.55, 0.55, fill)
+            letter = ((-0.26, 0.27), (-0.26, -0.27), (0, 0.12), (0.26, -0.27), (0.26, 0.27))
+            scene.lines.append(Line(tuple((x + dx, y + dy) for dx, dy in letter), 1.3 * THIN, in_front=True))
+        elif kind == "step":
+            scene.shape("ellipse", x, y, 0.18, 0.18, "#000000")
+        else:
+            shape = {"decision": "box", "chance": "ellipse"}.get(kind, "triangle" if not item.children else "ellipse")
+            scene.shape(shape, x, y, _RADIUS, _RADIUS, fill)  # type: ignore[arg-type]
+        if item.mark == "folded":
+            scene.lines += [Line(((x + 0.42, y), (x + 0.95, y + dy))) for dy in (-0.4, 0, 0.4)]
+
+    def lettered(self, x: float, y: float, letter: str) -> None:
+        label = words(letter, bold=True)
+        self.scene.shape("box", x, y, self.scene.room(label) / 2 + 0.3, 0.68, "#FFFFFF")
+        self.scene.write(x, y + 0.3, label, align=0.5)
+
+    def payoffs(self, edge: float) -> None:
+        scene, x = self.scene, edge + 1.4
+        names = [words(item.name) for _, item in self.ends]
+        for (y, _), name in zip(self.ends, names, strict=True):
+            scene.write(x, y + _MIDDLE, name)
+        x += max(map(scene.room, names))
+        table = [(header, [item.totals[i] for _, item in self.ends]) for i, header in enumerate(self.columns.headers)]
+        table += [("Probability", [item.reach for _, item in self.ends])] * self.columns.reach
+        top, left = self.ends[0][0] - 1.3, x + 1
+        for header, values in table:
+            cells = [words(text.replace("-", "−")) if value else words("0") for text, value in zip(shown_alike(values, 3), values, strict=True)]
+            lines = words(header).wrapped(max(3.0, *(cell.width for cell in cells)))
+            lines = [words(line.plain.strip()) for line in lines]
+            x += 1 + max(map(scene.room, [*cells, *lines]))
+            for (y, _), cell in zip(self.ends, cells, strict=True):
+                scene.write(x, y + _MIDDLE, cell, align=1)
+            for i, line in enumerate(reversed(lines)):
+                scene.write(x, top - 0.45 - i * LINE * 0.92, line, align=1)
+        scene.lines += [Line(((left, top), (x, top)))] * bool(table)
+
+
+def tree_dot(panels: Mapping[str, Item], columns: Columns, notes: Sequence[Label], page: Page) -> str:
+    """The same tree for Graphviz."""
+    dot = graphviz.Digraph(
+        graph_attr={"rankdir": "LR", "ordering": "out", **dot_caption(notes)},
+        node_attr={"label": "", "width": "0.2", "height": "0.2", "fixedsize": "true", "style": "filled"},
+        edge_attr={"arrowhead": "none"},
+    )
+    shapes = {"decision": "square", "chance": "circle", "markov": "doublecircle", "step": "point"}
+    for letter, top in panels.items():
+        ids = {id(item): f"n{letter}{i}" for i, item in enumerate(top.walk())}
+        for item in top.walk():
+            own, kind = ids[id(item)], item.node.kind
+            shape = {"shape": shapes[kind]} if kind in shapes else {"shape": "triangle", "orientation": "90"}
+            name = f"{letter}: " * bool(letter and item is top) + item.name
+            name += {"reference": f" (see {item.panel})", "folded": " (folded)"}.get(item.mark, "")
+            look = {"fillcolor": page.style.fills.get(kind, "#FFFFFF"), **shape}
+            dot.node(own, xlabel=dot_text(name) if item.children else None, **look)
+            if not item.children:
+                paid = ", ".join(f"{h} {number(v).plain}" for h, v in zip(columns.headers, item.totals, strict=True) if v)
+                dot.node(f"{own}t", _lines(name, paid), shape="plain", fixedsize="false", style="")
+                dot.edge(own, f"{own}t", style="invis")
+            for child in item.children:
+                verdict = {True: {"penwidth": "2.5"}, False: {"style": "dashed"}, None: {}}[child.verdict]
+                dot.edge(own, ids[id(child)], _lines(child.label.plain, child.probability.plain), **verdict)
+    return dot.source
+
+
+def _lines(*lines: str) -> str:
+    return graphviz.nohtml(r"\n".join(dot_text(line) for line in lines if line))

@@ -1,0 +1,224 @@
+"""Tree diagrams, abridged as far as a page requires."""
+
+import functools
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from dgraph.analysis.policies import chosen_options
+from dgraph.engine.evaluation import any_form, values_at_nodes
+from dgraph.engine.expressions import values_of
+from dgraph.evidence.observations import Evidence
+from dgraph.model.arguments import has_objective, point, strategy_index, structure_of
+from dgraph.model.core import Model, Values
+from dgraph.model.errors import ModelError, unknown
+from dgraph.model.expressions import FIRST_CYCLE, as_count
+from dgraph.model.structure import NodeId, Structure, Vertex
+from dgraph.output.figures.figure import Diagram, Page
+from dgraph.output.figures.lettering import Label, words
+from dgraph.output.figures.networks import LABELS, evidence_diagram, state_diagram
+from dgraph.output.figures.outline import Item, Outline, Plan, TooLarge, Tree
+from dgraph.output.figures.tree_layout import TIGHT_ROW, Columns, tree_dot, tree_scene
+from dgraph.output.styles import PAGE_HEIGHT, StyleName, Width
+
+MOST_ROWS = 2000
+_ROWS_ON_A_PAGE = 46
+
+
+def diagram(
+    model: Model | Evidence,
+    strategy: str | None = None,
+    values: Values | str | None = None,
+    *,
+    node: str | None = None,
+    labels: Literal["symbols", "numbers", "both", "none"] = "symbols",
+    outcomes: Sequence[str] | None = None,
+    rollback: bool = False,
+    depth: int | None = None,
+    fold: Collection[str] = (),
+    compact: bool | None = None,
+    style: StyleName = "colour",
+    width: Width = "double",
+    font_size: float = 8,
+) -> Diagram:
+    """A model's tree, left to right. A chain alone gets its `dg.state_diagram`, and a `dg.Evidence` its graph.
+
+    A tree too large for a page is made compact, then folded, and a note under it says so. Giving `depth` or
+    `compact` turns that off, and ``.panels()`` splits the whole tree over pages.
+
+    Parameters
+    ----------
+    node
+        Draw only from the first node of this name. The name of a Markov state gives the tree of its moves.
+    labels
+        How probabilities are shown.
+    outcomes
+        The payoff columns. By default the cost, effect and objective, or else all outcomes.
+    rollback
+        Show each node's expected values. If the model has an objective, mark the best options and strike the others.
+    depth, fold
+        Fold the nodes this many branches from the start, and those with these names.
+    compact
+        Draw a repeated subtree once, and branches that lead to the same place as one.
+    style, width, font_size
+        ``"colour"`` or ``"bw"``; ``"single"`` or ``"double"`` column, or millimetres; and the largest size in points.
+
+    Examples
+    --------
+    >>> figure = dg.diagram(dg.load("launois"), "Pr1")
+    >>> "1 − a₄" in figure.source
+    True
+    """
+    page = Page.checked(width, font_size, style)
+    if isinstance(model, Evidence):
+        return evidence_diagram(model, page)
+    structure, at = structure_of(model), point(model, values)
+    if labels not in LABELS:
+        raise unknown("kind of label", labels, LABELS)
+    only = {} if strategy is None else {structure.root: strategy_index(model, strategy)}
+    start = _start(structure, only if structure.nodes[structure.root].kind == "decision" else {}, node)
+    if start.kind == "markov":
+        return state_diagram(model, strategy, values, chain=start.name, labels=labels, style=style, width=width, font_size=font_size)
+    shown = _outcomes(model, outcomes)
+    if outcomes is None and start.id not in {vertex.id for vertex in structure.tree()}:
+        shown = [o for o in shown if any(o in n.outcomes for n in structure.moves([start.id]) if n.kind != "state")]
+    tree = _tree(model, start, at, shown, labels, rollback)
+    folded = [fold] if isinstance(fold, str) else list(fold)
+    for name in set(folded).difference(vertex.name for vertex in structure.nodes.values()):
+        raise unknown("node", name, (vertex.name for vertex in structure.nodes.values()))
+    rolled = range(min(len(shown), 2) if rollback else 0)
+    columns = Columns([model.labels[outcome] for outcome in shown], rolled, reach=labels in ("numbers", "both"))
+    drawing = _Drawing(tree, columns, page)
+    asked = Plan(bool(compact), None if depth is None else as_count(depth, "depth", least=1), folded)
+    return drawing.fitted(asked, automatic=depth is None and compact is None)
+
+
+def _start(structure: Structure, only: Mapping[NodeId, int], name: str | None) -> Vertex:
+    top = structure.nodes[structure.root]
+    top = structure.nodes[top.branches[only[top.id]].target] if only else top
+    if name is None:
+        return top
+    reachable, seen = [top], {top.id}
+    for vertex in reachable:
+        onward = structure.chains[vertex.id].states if vertex.kind == "markov" else [b.target for b in vertex.branches]
+        reachable += [structure.nodes[target] for target in dict.fromkeys(onward) if target not in seen]
+        seen.update(onward)
+    named = sorted((vertex for vertex in reachable if vertex.name == name), key=lambda vertex: vertex.kind == "step")
+    if not named:
+        raise unknown("node", name, (vertex.name for vertex in reachable))
+    return named[0]
+
+
+def _outcomes(model: Model, outcomes: Sequence[str] | None) -> list[str]:
+    if outcomes is None:
+        roles = (model.maximize, model.minimize, model.cost, model.effect)
+        return list(dict.fromkeys(filter(None, roles))) or list(model.outcomes)
+    names = [outcomes] if isinstance(outcomes, str) else list(outcomes)
+    for name in (name for name in names if name not in model.outcomes):
+        raise unknown("outcome", name, model.outcomes)
+    return names
+
+
+def _tree(model: Model, start: Vertex, at: Mapping[str, float], outcomes: list[str], labels: str, rollback: bool) -> Tree:
+    structure = structure_of(model)
+    expected = values_at_nodes(model, any_form(model), at)
+    in_tree = start.id in expected
+    nodes = structure.tree(start.id) if in_tree else structure.moves([start.id])
+    expressions = list({e for node in nodes for e in node.expressions()})
+    numbers = dict(zip(expressions, values_of(expressions, {**at, **FIRST_CYCLE})[:, 0].tolist(), strict=True))
+    nothing = np.zeros(len(outcomes))
+    own = dict.fromkeys(structure.nodes, nothing)
+    own |= {n.id: np.array([numbers.get(n.outcomes.get(o), 0.0) for o in outcomes]) for n in nodes if n.kind != "state"}
+    worth, undecided = dict.fromkeys(structure.nodes, nothing), set()
+    for node in nodes:
+        if not has_objective(model) and (node.kind == "decision" or any(b.target in undecided for b in structure.taken(node))):
+            undecided.add(node.id)
+        if in_tree:
+            worth[node.id] = np.array([np.nan if node.id in undecided else expected[node.id][o] for o in outcomes])
+        elif node.kind != "state":
+            worth[node.id] = own[node.id] + sum(numbers[b.probability] * worth[b.target] for b in node.branches)
+    chosen = chosen_options(model, at) if rollback and has_objective(model) else {}
+    return Tree(structure, start.id, chosen, numbers, own, worth, labels, at, in_tree)
+
+
+class _Drawing:
+    def __init__(self, tree: Tree, columns: Columns, page: Page) -> None:
+        self.tree, self.columns, self.page = tree, columns, page
+
+    def fitted(self, asked: Plan, automatic: bool) -> Diagram:
+        """The first plan that is legible or, failing that, the one with the largest text."""
+        drawn = []
+        for plan in _abridgements(asked) if automatic else [asked]:
+            try:
+                outline = Outline(self.tree, plan, MOST_ROWS if not automatic or plan.depth == 1 else _ROWS_ON_A_PAGE)
+            except TooLarge:
+                continue
+            drawn.append(self._diagram(outline, outline.panels, asked))
+            if self.page.legible(drawn[-1]._scene):
+                return drawn[-1]
+        if not drawn:
+            raise ModelError(f"This tree has more than {MOST_ROWS:,} rows. Give depth= or compact=True, or draw one strategy or node.")
+        return max(drawn, key=lambda figure: figure.font_size)
+
+    def _diagram(self, outline: Outline, panels: Mapping[str, Item], asked: Plan | None) -> Diagram:
+        parts = (panels, self.columns, self._notes(outline, panels), self.page)
+        return Diagram(functools.partial(tree_scene, *parts), tree_dot(*parts), self.page, asked and (lambda: self._pages(asked)))
+
+    def _notes(self, outline: Outline, panels: Mapping[str, Item]) -> list[Label]:
+        items = [item for top in panels.values() for item in top.walk()]
+        marks, notes = {item.mark for item in items}, []
+        if "reference" in marks or any(panels):
+            notes.append("A boxed letter continues at the subtree with that letter, whose payoffs count from its own start.")
+        if "folded" in marks:
+            notes.append("A node with three short lines is folded.")
+        if self.columns.headers and marks & {"reference", "folded", "markov"}:
+            notes.append("Where a row does not end in a triangle, its payoffs are expected values.")
+        if self.columns.rolled:
+            notes.append(f"In brackets, expected from that node on: {'; '.join(self.columns.headers[i] for i in self.columns.rolled)}.")
+        if not self.tree.in_tree:
+            notes.append("Each row ends in the next state. Numbers are for one move in the first cycle, undiscounted.")
+        return [words(" ".join(notes))] * bool(notes) + outline.key.lines([item.probability for item in items])
+
+    def _pages(self, asked: Plan) -> list[Diagram]:
+        most = max(int(PAGE_HEIGHT / self.page.font_size / TIGHT_ROW) - 6, 4)
+        plan, pages = replace(asked, compact=True, depth=None), []
+        for levels in (40, 6, 5, 4, 3, 2, 1):
+            outline = self._cut(replace(plan, levels=levels), most)
+            groups: list[dict[str, Item]] = [{}]
+            for letter, top in outline.panels.items():
+                if groups[-1] and sum(item.rows + 0.4 for item in groups[-1].values()) + top.rows > most:
+                    groups.append({})
+                groups[-1][letter] = top
+            pages = [self._diagram(outline, group, None) for group in groups]
+            if all(self.page.legible(figure._scene) for figure in pages):
+                break
+        return pages
+
+    def _cut(self, plan: Plan, most: int) -> Outline:
+        """Move the largest subtrees to panels of their own, until no panel has more than `most` rows."""
+        cuts: set[NodeId] = set()
+
+        def rows_left(item: Item) -> int:
+            sizes = [rows_left(child) for child in item.children]
+            while sum(sizes) > most and max(sizes) > 1:
+                cuts.add(item.children[largest := sizes.index(max(sizes))].node.id)
+                sizes[largest] = 1
+            return sum(sizes) or 1
+
+        try:
+            for top in Outline(self.tree, plan, MOST_ROWS).panels.values():
+                rows_left(top)
+            return Outline(self.tree, replace(plan, cuts=cuts), 2 * MOST_ROWS)
+        except TooLarge:
+            raise ModelError(f"This tree has more than {MOST_ROWS:,} rows. Draw one strategy or node.") from None
+
+
+def _abridgements(asked: Plan) -> Iterator[Plan]:
+    yield replace(asked, nesting=0)
+    for nesting in (None, 2, 1):
+        for levels in (40, 7, 6, 5, 4):
+            yield replace(asked, compact=True, levels=levels, nesting=nesting)
+    for depth in (40, 8, 7, 6, 5, 4, 3, 2, 1):
+        yield replace(asked, compact=True, nesting=0, depth=depth)

@@ -1,0 +1,94 @@
+"""What all plots share: the axes, the style, and labels that are never parsed as mathematics."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import Bbox
+
+from dgraph.output.numbers import shown
+from dgraph.output.styles import FONTS, Style, style_named
+
+SIZE = (4.8, 3.3)
+LOOK = {"font.family": FONTS, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "axes.linewidth": 0.6}
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^Dv<>PX"
+_HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----")
+
+
+@contextmanager
+def drawing(ax: Axes | None, style: str, size: tuple[float, float] = SIZE) -> Iterator[tuple[Axes, Style]]:
+    """The user's axes as they are set up, or else new ones in the diagrams' look."""
+    chosen = style_named(style)
+    with matplotlib.rc_context({"text.parse_math": False, "legend.frameon": False} | (LOOK if ax is None else {})):
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+            ax.tick_params(labelfontfamily=FONTS)
+        yield ax, chosen
+
+
+def label_axes(ax: Axes, x: str | None, y: str | None) -> None:
+    """Name the numeric axes, and group the thousands on them."""
+    for axis, name in ((ax.xaxis, x), (ax.yaxis, y)):
+        if name is not None:
+            axis.set_label_text(name, parse_math=False)
+            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+            axis.set_major_formatter(FuncFormatter(lambda value, _: shown(round(value, 13), 7).replace("-", "−")))
+
+
+def line_look(style: Style, index: int) -> dict[str, Any]:
+    """Without colour, dashes tell lines apart; with it, only once the colours run out."""
+    count = len(style.series)
+    dash = index // count if style.fills else index
+    return {"color": style.series[index % count], "linestyle": _DASHES[dash % len(_DASHES)], "linewidth": 1.3}
+
+
+def marker_look(style: Style, index: int) -> dict[str, Any]:
+    return {"color": style.series[index % len(style.series)], "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def area_look(style: Style, index: int) -> dict[str, Any]:
+    count = len(style.series)
+    if style.fills:
+        return {"facecolor": style.series[index % count], "edgecolor": "white", "hatch": _HATCHES[index // count % len(_HATCHES)]}
+    return {"facecolor": ("white", "#CCCCCC")[index % 2], "edgecolor": "black", "hatch": _HATCHES[index // 2 % len(_HATCHES)]}
+
+
+def legend(ax: Axes, entries: Mapping[str, Any]) -> None:
+    """Beside the axes, where it hides nothing."""
+    small = "x-small" if len(entries) > 14 else "small"
+    box = ax.legend(entries.values(), [""] * len(entries), loc="center left", bbox_to_anchor=(1.01, 0.5), fontsize=small, labelspacing=0.25 if len(entries) > 14 else 0.5)
+    # Set afterwards: matplotlib drops a label that starts with an underscore.
+    for text, name in zip(box.get_texts(), entries, strict=True):
+        text.set_text(str(name))
+
+
+def name_points(ax: Axes, names: Iterable[str], points: np.ndarray, lines: np.ndarray) -> None:
+    """Label each point at the nearest place that is clear of other labels, points and `lines`, with a leader if far."""
+    ax.figure.draw_without_rendering()
+    scale = ax.figure.dpi / 72
+    along = np.concatenate([points, *(np.linspace(a, b, 60) for a, b in zip(lines, lines[1:], strict=False))])
+    avoid, taken = ax.transData.transform(along), list[Bbox]()
+    turns = np.radians([0, 180, 90, 270, 45, 225, 135, 315, 20, 200, 160, 340])
+    for name, point in zip(names, points, strict=True):
+        note = ax.annotate(str(name), point, (0, 0), textcoords="offset points", fontsize="small" if len(points) < 12 else "x-small", ha="center", va="center")
+        box = note.get_window_extent()
+        places = [(gap, (gap + box.width / scale / 2 * abs(np.cos(t)) ** 0.5) * np.cos(t), (gap + box.height / scale / 2) * np.sin(t)) for gap in (5, 9, 15, 24, 36, 50) for t in turns]
+
+        def clear(place: tuple[float, float, float], box: Bbox = box) -> bool:
+            moved = box.translated(place[1] * scale, place[2] * scale)
+            inside = ax.bbox.contains(*moved.p0) and ax.bbox.contains(*moved.p1)
+            return bool(inside and not moved.padded(2.5 * scale).count_contains(avoid) and not moved.count_overlaps(taken))
+
+        gap, dx, dy = next(filter(clear, places), places[0])
+        note.xyann = (dx, dy)
+        taken.append(box.translated(dx * scale, dy * scale).padded(scale))
+        if gap > 5:
+            leader = {"arrowstyle": "-", "linewidth": 0.4, "color": "#777777", "shrinkA": np.hypot(dx, dy) - gap, "shrinkB": 2}
+            ax.annotate("", point, (dx, dy), textcoords="offset points", arrowprops=leader)

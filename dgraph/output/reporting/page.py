@@ -1,0 +1,74 @@
+"""A report's page, and the files that go beside it."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import matplotlib
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dgraph.output.equations import Equation
+from dgraph.output.figures.figure import Diagram
+from dgraph.output.figures.rendering import figure_bytes
+from dgraph.output.mathml import equation_html
+from dgraph.output.plots.canvas import LOOK, SIZE
+from dgraph.output.styles import StyleName
+from dgraph.output.tabulation import format_table
+
+
+@dataclass(frozen=True)
+class Item:
+    """One thing on the page. `files` are its copies for a manuscript."""
+
+    kind: str
+    caption: str
+    body: Any = ""
+    files: tuple[str, ...] = ()
+
+
+@dataclass
+class Page:
+    """The items by section, and the content of each file by its path in the report's folder."""
+
+    style: StyleName
+    sections: dict[str, list[Item]] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+
+    def section(self, title: str) -> None:
+        self._items = self.sections.setdefault(title, [])
+
+    def _add(self, kind: str, caption: str, body: Any, contents: dict[str, bytes | str]) -> None:
+        stem = re.sub(r"[^a-z0-9]+", "-", caption.casefold().split(". ")[0]).strip("-")[:60].strip("-") or kind
+        paths = (f"{kind}s/{stem}{f'-{n}' * (n > 1)}" for n in range(1, len(self.files) + 2))
+        path = next(p for p in paths if not any(f"{p}.{suffix}" in self.files for suffix in contents))
+        files = {f"{path}.{suffix}": c.encode() if isinstance(c, str) else c for suffix, c in contents.items()}
+        self.files |= files
+        self._items.append(Item(kind, caption, body, tuple(files)))
+
+    def note(self, text: str) -> None:
+        self._items.append(Item("note", text))
+
+    def preformatted(self, text: str) -> None:
+        self._items.append(Item("preformatted", text))
+
+    def table(self, caption: str, table: pd.DataFrame) -> None:
+        formats: dict[str, Any] = {"tex": "latex", "md": "markdown", "csv": "csv"}
+        self._add("table", caption, Markup(format_table(table, "html")), {s: format_table(table, f) for s, f in formats.items()})
+
+    def equation(self, equation: Equation) -> None:
+        self._add("equation", equation.name, equation_html(equation), {"tex": f"{equation}\n"})
+
+    def diagram(self, caption: str, diagram: Diagram) -> None:
+        self._add("figure", caption, "", {kind: diagram.render(kind) for kind in ("svg", "pdf", "png", "tex", "dot")})
+
+    def plot(self, caption: str, draw: Callable[..., Axes], *data: Any, size: tuple[float, float] = SIZE, **options: Any) -> None:
+        with matplotlib.rc_context(LOOK):
+            figure = Figure(size, layout="constrained")
+            draw(*data, ax=figure.add_subplot(), style=self.style, **options)
+            figure.draw_without_rendering()
+            figure.set_layout_engine("none")
+            self._add("figure", caption, "", {kind: figure_bytes(figure, kind) for kind in ("svg", "pdf", "png")})

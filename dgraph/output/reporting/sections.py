@@ -1,0 +1,179 @@
+"""What a report says of a model, as far as the model has it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+
+from dgraph.analysis.acceptability import ceaf
+from dgraph.analysis.breakeven import thresholds
+from dgraph.analysis.cohorts import trace
+from dgraph.analysis.frontier import cea
+from dgraph.analysis.information import information_table
+from dgraph.analysis.policies import optimal_policy
+from dgraph.analysis.results import evaluate
+from dgraph.analysis.sample import PSA
+from dgraph.analysis.simulation import psa
+from dgraph.analysis.sweeps import scenario_table, sweep, tornado
+from dgraph.analysis.transitions import transition_matrix
+from dgraph.engine.evaluation import best_policy
+from dgraph.engine.written import write
+from dgraph.model.arguments import has_objective, strategy_policy, structure_of
+from dgraph.model.core import Model
+from dgraph.model.errors import ModelError
+from dgraph.output.equations import equation
+from dgraph.output.figures.networks import state_diagram
+from dgraph.output.figures.trees import diagram
+from dgraph.output.numbers import shown
+from dgraph.output.plots.deterministic import frontier_size, plot_frontier, plot_sweep, plot_tornado, plot_trace, tornado_size
+from dgraph.output.plots.probabilistic import plot_ceac, plot_plane, plot_voi
+from dgraph.output.reporting.page import Page
+from dgraph.output.tabulation import for_readers
+
+_MOST_CHAINS, _MOST_EQUATIONS, _LONGEST_EQUATION, _LONGEST_ENTRY, _BARS = 2, 48, 300, 40, 12
+
+
+@contextmanager
+def _or_why_not(page: Page, what: str) -> Iterator[None]:
+    """An analysis that does not apply to this model leaves its reason on the page."""
+    try:
+        yield
+    except ModelError as error:
+        page.note(f"{what} is left out. {error}")
+
+
+def _chains(model: Model) -> list[tuple[str, str]]:
+    """The first few distinct chains, each as a strategy that reaches it and its name."""
+    structure, inner, found = structure_of(model), best_policy(model, model.values), {}
+    for strategy in model.strategies:
+        for node in structure.tree(policy=strategy_policy(model, strategy, inner)):
+            if node.kind == "markov":
+                found.setdefault(structure.chains[node.id], (strategy, node.name))
+    return list(found.values())[:_MOST_CHAINS]
+
+
+def _titled(strategy: str, chain: str) -> str:
+    return chain if strategy == chain else f"{chain}, under {strategy}"
+
+
+def structure(page: Page, model: Model) -> None:
+    graph = structure_of(model)
+    if graph.nodes[graph.root].kind != "markov":
+        with _or_why_not(page, "The tree"):
+            page.diagram("Decision tree", diagram(model, style=page.style))
+    for strategy, chain in _chains(model)[:1]:
+        with _or_why_not(page, "The state diagram"):
+            page.diagram(f"States of {_titled(strategy, chain)}", state_diagram(model, strategy, chain=chain, style=page.style))
+
+
+def formulas(page: Page, model: Model) -> None:
+    outcomes = model.outcomes if len(model.outcomes) * len(model.strategies) <= _MOST_EQUATIONS else model.outcomes[-1:]
+    wanted, reasons = [(o, s) for s in model.strategies for o in outcomes], []
+    for outcome, strategy in wanted[:_MOST_EQUATIONS]:
+        try:
+            worked = equation(model, outcome, strategy, worked=True)
+        except ModelError as error:
+            reasons.append(str(error))
+            continue
+        if write(worked.expression).size > _LONGEST_EQUATION:
+            reasons.append("They are too long to read whole; dg.subformulas gives them in named parts.")
+        elif worked.expression != 0:
+            page.equation(worked)
+    if left_out := len(model.outcomes) * len(model.strategies) - len(wanted[:_MOST_EQUATIONS]) + len(reasons):
+        page.note(f"{left_out} formulas are left out. " + (reasons[0] if reasons else "The command dgraph formula gives each."))
+    for strategy, chain in _chains(model):
+        with _or_why_not(page, "The transition matrix"):
+            matrix, caption = transition_matrix(model, strategy, chain=chain), f"Transitions of {_titled(strategy, chain)}"
+            if max(write(entry).size for entry in matrix.to_numpy().ravel()) > _LONGEST_ENTRY:
+                matrix, caption = transition_matrix(model, strategy, chain=chain, cycle=0), f"{caption}. In the first cycle"
+            moves = matrix.stack().rename("probability").to_frame()
+            page.table(caption, moves[moves["probability"] != 0])
+
+
+def results(page: Page, model: Model) -> None:
+    per = "person" if model.per == 1 else f"{shown(model.per)} people"
+    page.table(f"Expected outcomes. Per {per}", for_readers(evaluate(model), model))
+    if model.cost and model.effect and len(model.strategies) > 1:
+        frontier = cea(model)
+        page.table(f"Cost-effectiveness. Per {per}, with increments over the strategy named under versus", for_readers(frontier, model))
+        page.plot("Cost-effectiveness frontier. Per person", plot_frontier, frontier, size=frontier_size(len(frontier)))
+    if structure_of(model).inner_decisions:
+        page.table("Optimal policy", optimal_policy(model).reset_index(drop=True))
+    if model.scenarios:
+        page.table(f"Scenarios. Per {per}", for_readers(scenario_table(model), model))
+    for strategy, chain in _chains(model):
+        with _or_why_not(page, "The trace"):
+            page.plot(f"Cohort trace of {_titled(strategy, chain)}", plot_trace, trace(model, strategy, chain=chain))
+
+
+def _focus(model: Model) -> dict:
+    """What the tornado follows: the gap between the best two, the first ICER on the frontier, or else an outcome."""
+    if len(model.strategies) > 1 and has_objective(model):
+        outcome = model.maximize or model.minimize or "net_benefit"
+        scores = cea(model)[outcome] if outcome not in model.outcomes else evaluate(model)[outcome]
+        best, second = scores.sort_values(ascending=model.minimize is not None, kind="stable").index[:2]
+        return {"outcome": outcome, "strategy": best, "versus": second}
+    if len(model.strategies) > 1 and model.cost and model.effect and len(steps := cea(model).dropna(subset="icer")):
+        return {"outcome": "icer", "strategy": steps.index[0], "versus": steps["versus"].iloc[0]}
+    return {"outcome": model.effect or model.outcomes[-1], "strategy": model.strategies[-1]}
+
+
+def sensitivity(page: Page, model: Model) -> None:
+    if not any(p.span for p in model.params.values()):
+        return
+    with _or_why_not(page, "The tornado"):
+        focus = _focus(model)
+        bars = tornado(model, **focus)
+        bars = bars[bars["swing"] > 0]
+        if bars.empty:
+            raise ModelError("No parameter moves the result.")
+        page.plot("Tornado", plot_tornado, bars, size=tornado_size(min(len(bars), _BARS)), top=_BARS)
+        table = bars.drop(columns=["switches", "base"])
+        table.attrs["mixed"] = True
+        page.table(f"One-way sensitivity. {bars.attrs['label']}; {shown(bars['base'].iloc[0], 5)} in the base case", table)
+        widest = bars.index[0]
+        if len(model.strategies) <= 8:
+            outcome = model.effect if focus["outcome"] == "icer" else focus["outcome"]
+            page.plot(f"Sweep of {widest}", plot_sweep, sweep(model, widest, outcome))
+        if len(model.strategies) > 1 and (has_objective(model) or (model.cost and model.effect)):
+            found = pd.concat({name: thresholds(model, name) for name in bars.index[:3]}, names=["parameter"])
+            table = found.droplevel(1).drop(columns="formula")
+            table.attrs["mixed"] = True
+            subject = "the best policy" if has_objective(model) else "the frontier"
+            if len(table):
+                page.table(f"Thresholds. Where {subject} changes, for the three widest bars", table)
+            else:
+                page.note(f"None of the three widest bars changes {subject} within its range.")
+
+
+def uncertainty(page: Page, model: Model, n: int, seed: int) -> None:
+    if not model.params.groups():
+        return
+    with _or_why_not(page, "The PSA"):
+        sample = psa(model, n, seed=seed)
+        summary = sample.summary()
+        summary.attrs["mixed"] = True
+        page.table(f"PSA. Per person, over {n:,} draws: the mean, its Monte Carlo error, the SD and the 95% interval", summary)
+        if len(model.strategies) > 1 and (has_objective(model) or (model.cost and model.effect)):
+            _decision_uncertainty(page, sample)
+
+
+def _decision_uncertainty(page: Page, sample: PSA) -> None:
+    model, grid, price = sample.model, None, None
+    if model.cost and model.effect and not (model.maximize or model.minimize):
+        ratios = cea(model)["icer"].dropna()
+        if model.wtp is None and ratios.empty:
+            page.note("One strategy dominates all others, and the model has no wtp=, so no price of effect is explored.")
+            return
+        price = model.wtp if model.wtp is not None else float(f"{ratios.iloc[0]:.2g}")
+        grid = np.linspace(0, max(2 * price, 1.5 * ratios.median() if len(ratios) else 0) or 1, 61)
+        page.plot("Cost-effectiveness plane", plot_plane, sample, size=frontier_size(len(model.strategies)))
+        page.plot("Acceptability curves", plot_ceac, sample, grid)
+    page.table("Best on average, and how often it is best", ceaf(sample, None if grid is None else grid[::10]).reset_index(drop=grid is None))
+    page.section("Value of information")
+    chosen = " (the first ICER on the frontier, as the model has no wtp=)" * (model.wtp is None)
+    table = information_table(sample, price)
+    page.table("Value of information. Per person" + (f", at {shown(price)} per unit of effect{chosen}" if price is not None else ""), table)
+    if grid is not None:
+        page.plot("Value of information by willingness to pay", plot_voi, sample, grid[::3], parameters=list(table.index[1:3]))

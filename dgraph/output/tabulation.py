@@ -1,0 +1,194 @@
+"""Tables as booktabs LaTeX, Markdown, CSV and HTML. Users' text stays text in each."""
+
+import csv
+import html
+import io
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import sympy
+
+from dgraph.engine.printing import Text, Unicode, latex_text
+from dgraph.model.arguments import structure_of
+from dgraph.model.core import Model
+from dgraph.model.errors import ModelError, unknown
+from dgraph.output.equations import latex_names
+from dgraph.output.numbers import shown, shown_alike
+from dgraph.output.typesetting import Breakable, width_of
+
+Format = Literal["latex", "markdown", "csv", "html"]
+# The ems in a line of LaTeX's article class at each size, and those between two columns.
+_SIZES, _GUTTER, _NARROWEST = {"small": 37.0, "footnotesize": 40.0, "scriptsize": 43.0}, 1.05, 9.0
+
+
+@dataclass(frozen=True)
+class Column:
+    """A header, and cells that are text or formulas."""
+
+    header: str
+    cells: list[str | sympy.Expr]
+    numeric: bool
+
+
+def inputs_table(model: Model) -> pd.DataFrame:
+    """Each parameter's symbol, meaning, value, range, distribution and source; its unit and basis if any has one.
+
+    Examples
+    --------
+    >>> dg.inputs_table(dg.load("launois")).loc["p", "distribution"]
+    'Beta(a=18, b=582)'
+    """
+    structure_of(model)
+    params = model.params
+    joint = {name: f", in a {dist!r}" for group, dist in params.groups().items() if len(group) > 1 for name in group}
+    rows = [
+        (p.symbol, p.label, p.value, p.unit, " to ".join(map(shown, p.range or ())), f"{p.dist!r}{joint.get(n, '')}" if p.dist else "", p.source, p.basis or "")
+        for n, p in params.items()
+    ]
+    columns = ["symbol", "meaning", "value", "unit", "range", "distribution", "source", "basis"]
+    frame = pd.DataFrame(rows, pd.Index(list(params), name="parameter"), columns)
+    frame = frame.drop(columns=[name for name in ("unit", "basis") if not any(frame[name])])
+    frame.attrs |= {"latex": latex_names(None, params), "mixed": ["value"], "index": False}
+    return frame
+
+
+def for_readers(table: pd.DataFrame, model: Model) -> pd.DataFrame:
+    """A table of results with its outcomes under their labels, for `model.per` people."""
+    amounts = [name for name in table if name in (*model.outcomes, "incremental_cost", "incremental_effect", "net_benefit")]
+    scaled = table.assign(**{name: table[name] * model.per for name in amounts})
+    return scaled.rename(columns=lambda name: model.labels.get(name) or ("ICER" if name == "icer" else name.replace("_", " ")))
+
+
+def format_table(table: pd.DataFrame, format: Format = "markdown") -> str:
+    r"""Any table, such as `dg.inputs_table`, `dg.cea` or `dg.transition_matrix` gives, for a manuscript.
+
+    CSV keeps every digit, and puts an apostrophe before text that a spreadsheet would run as a formula. LaTeX needs
+    the packages booktabs, longtable and array, and fits the line: text wraps, and too many columns are split.
+
+    Examples
+    --------
+    >>> print(dg.format_table(dg.evaluate(dg.load("sick_sicker")).head(1)))
+    | strategy | cost | qaly |
+    |:--|--:|--:|
+    | SoC | 152,282 | 21.032 |
+    """
+    writers = {"latex": _latex, "markdown": _markdown, "html": _html}
+    if format not in (*writers, "csv"):
+        raise unknown("table format", format, (*writers, "csv"))
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        raise ModelError(f"format_table takes a pandas DataFrame, not {table!r}.")
+    if format == "csv":
+        return _csv(table)
+    return writers[format](readable_columns(table), table.attrs.get("latex", {}))
+
+
+def flat_columns(table: pd.DataFrame | pd.Series) -> list[tuple[str, pd.Series]]:
+    """The index, unless it only counts rows, and then each column."""
+    frame = table.to_frame() if isinstance(table, pd.Series) else table
+    counted = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
+    levels = range(0 if counted or table.attrs.get("index") is False else frame.index.nlevels)
+    index = [(str(frame.index.names[i] or ""), pd.Series(frame.index.get_level_values(i))) for i in levels]
+    return index + [(", ".join(map(str, name)) if isinstance(name, tuple) else str(name), cells) for name, cells in frame.items()]
+
+
+def readable_columns(table: pd.DataFrame | pd.Series) -> list[Column]:
+    """With numbers rounded for reading. A column of unlike quantities is rounded cell by cell."""
+    columns = []
+    for header, cells in flat_columns(table):
+        numeric = cells.dtype.kind in "iuf"
+        mixed = table.attrs.get("mixed", ())
+        alike = numeric and mixed is not True and header not in mixed
+        columns.append(Column(header, list(shown_alike(cells) if alike else map(_readable, cells)), numeric))
+    return columns
+
+
+def _readable(cell: Any) -> str | sympy.Expr:
+    if isinstance(cell, sympy.Expr):
+        return cell
+    if isinstance(cell, bool | np.bool_):
+        return "yes" if cell else "no"
+    if isinstance(cell, Mapping):
+        return ", ".join(f"{name} = {value:.6g}" for name, value in cell.items())
+    if isinstance(cell, list | tuple):
+        return ("; " if isinstance(cell, list) else ", ").join(str(_readable(part)) for part in cell)
+    return shown(float(cell), 5) if isinstance(cell, int | float | np.number) else "" if pd.isna(cell) else str(cell)
+
+
+def _csv(table: pd.DataFrame | pd.Series) -> str:
+    def cell(value: Any) -> Any:
+        if isinstance(value, int | float | np.number | np.bool_):
+            return "" if pd.isna(value) else value
+        text = Text().text(value) if isinstance(value, sympy.Expr) else str(_readable(value))
+        return "'" * bool(re.match(r"\s*[=+\-@]|[\t\r]", text)) + text
+
+    columns, output = flat_columns(table), io.StringIO()
+    rows = zip(*([header, *cells] for header, cells in columns), strict=True)
+    csv.writer(output, lineterminator="\n").writerows(map(cell, row) for row in rows)
+    return output.getvalue()
+
+
+def _rows(columns: list[Column], write: Callable[[Any, Column], str]) -> list[tuple[str, ...]]:
+    return list(zip(*([write(cell, c) for cell in (c.header, *c.cells)] for c in columns), strict=True))
+
+
+def _markdown(columns: list[Column], _: Mapping[str, str]) -> str:
+    def write(cell: Any, _: Column) -> str:
+        text = Unicode().text(cell) if isinstance(cell, sympy.Expr) else cell
+        return re.sub(r"[\\`*\[\]<>|&$~]|(?<!\w)_|_(?!\w)", r"\\\g<0>", re.sub(r"[\r\n]+", " ", text))
+
+    header, *rows = (f"| {' | '.join(row)} |" for row in _rows(columns, write))
+    return "\n".join([header, "|" + "".join("--:|" if column.numeric else ":--|" for column in columns), *rows])
+
+
+def _html(columns: list[Column], names: Mapping[str, str]) -> str:
+    from dgraph.output.mathml import formula_html
+
+    def write(cell: Any, column: Column) -> str:
+        text = formula_html(cell, latex_names(cell) | dict(names)) if isinstance(cell, sympy.Expr) else html.escape(cell)
+        return ' class="number"' * column.numeric + f">{text}"
+
+    header, *rows = _rows(columns, write)
+    body = "\n".join("<tr>" + "".join(f"<td{cell}</td>" for cell in row) + "</tr>" for row in rows)
+    return "<table><thead><tr>" + "".join(f"<th{cell}</th>" for cell in header) + f"</tr></thead><tbody>\n{body}\n</tbody></table>"
+
+
+def _ems(text: str) -> float:
+    return sum(0.32 if c in " .,:;'()il|" else 0.85 if c.isupper() or c in "mw%&≥≤=+<>" else 0.55 for c in text)
+
+
+def _extent(column: Column, names: Mapping[str, str]) -> tuple[float, float]:
+    """The narrowest that a column can be, and its width with no line broken."""
+    texts = [cell for cell in (column.header, *column.cells) if isinstance(cell, str)]
+    formulas = [width_of(Breakable(latex_names(c) | dict(names)).text(c)) for c in column.cells if isinstance(c, sympy.Expr)]
+    longest_word = max((_ems(word) for text in texts for word in text.split()), default=1)
+    full = max([*map(_ems, texts[column.numeric :]), *formulas, longest_word])
+    return (full if column.numeric else max([min(longest_word, _NARROWEST), *(min(f, 1.5 * _NARROWEST) for f in formulas)])), full
+
+
+def _latex(columns: list[Column], names: Mapping[str, str]) -> str:
+    extents = [_extent(column, names) for column in columns]
+    least, full = (sum(ends) + _GUTTER * len(columns) for ends in zip(*extents, strict=True))
+    size = next((s for s, ems in _SIZES.items() if min(full, 1.35 * least) <= ems), "scriptsize")
+    if least > _SIZES[size] and len(columns) > 2:
+        half = (len(columns) + 1) // 2
+        return _latex(columns[:half], names) + "\n" + _latex([columns[0], *columns[half:]], names)
+    # Spare room goes to the columns that would otherwise wrap the most.
+    share = min((_SIZES[size] - least) / (full - least), 1) if full > least else 0
+    widths = {id(column): low + share * (high - low) for column, (low, high) in zip(columns, extents, strict=True)}
+
+    def write(cell: Any, column: Column) -> str:
+        if isinstance(cell, sympy.Expr):
+            return f"${Breakable(latex_names(cell) | dict(names)).inline(cell, widths[id(column)])}$"
+        if column.numeric and cell is not column.header:
+            return latex_text(cell.replace("-", "−"))
+        return " ".join(r"\allowbreak{}".join(map(latex_text, word)) if _ems(word) > widths[id(column)] else latex_text(word) for word in cell.split())
+
+    sides = [r"\raggedleft" if column.numeric else r"\raggedright" for column in columns]
+    layout = "".join(rf">{{{side}\arraybackslash}}p{{{widths[id(c)]:.1f}em}}" for side, c in zip(sides, columns, strict=True))
+    header, *rows = (" & ".join(row) + r" \\" for row in _rows(columns, write))
+    opening = [rf"{{\{size}\setlength{{\tabcolsep}}{{0.5em}}", rf"\begin{{longtable}}{{@{{}}{layout}@{{}}}}"]
+    return "\n".join([*opening, r"\toprule", header, r"\midrule", r"\endhead", *rows, r"\bottomrule", r"\end{longtable}}", ""])

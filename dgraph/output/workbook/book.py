@@ -1,0 +1,160 @@
+"""The workbook being written: its formats, its sheets' names, its inputs and its tables."""
+
+import io
+import re
+from collections import ChainMap
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+import xlsxwriter
+from xlsxwriter.utility import quote_sheetname, xl_range_abs, xl_rowcol_to_cell
+
+from dgraph.engine.expressions import values_of
+from dgraph.model.core import Model
+from dgraph.model.errors import ModelError
+from dgraph.model.expressions import CLOCKS, symbols_in
+from dgraph.model.tables import Lookup
+from dgraph.output.workbook.cells import Formulas, TableRanges
+
+_LONGEST_TEXT = 32_767
+_FORMATS: dict[str, dict[str, Any]] = {
+    "text": {},
+    "title": {"bold": True, "font_size": 14},
+    "bold": {"bold": True},
+    "note": {"italic": True, "font_color": "#555555"},
+    "header": {"bold": True, "bottom": 1, "text_wrap": True, "valign": "bottom", "bg_color": "#EEEEEE"},
+    "input": {"font_color": "#0000FF", "bg_color": "#FFF8DC", "border": 1, "border_color": "#BBBBBB"},
+    "number": {},
+    "share": {"num_format": "0.000000"},
+    "amount": {"num_format": "[>=1000]#,##0.00;[<=-1000]-#,##0.00;0.0000"},
+    "total": {"num_format": "[>=1000]#,##0.00;[<=-1000]-#,##0.00;0.0000", "bold": True},
+}
+
+
+class Sheet:
+    """Writes each kind of cell by its own method, so that text can never become a formula."""
+
+    def __init__(self, page: Any, formats: Mapping[str, Any]) -> None:
+        self.page, self._formats = page, formats
+
+    def text(self, row: int, column: int, text: str, look: str = "text") -> None:
+        if len(text) > _LONGEST_TEXT:
+            raise ModelError(f"The text '{text[:40]}...' is longer than a workbook's cell can hold.")
+        if text.startswith("<r>") and text.endswith("</r>"):
+            # XlsxWriter would take it for ready-made rich text.
+            self.page.write_rich_string(row, column, text[:1], text[1:], self._formats[look])
+        elif text:
+            self.page.write_string(row, column, text, self._formats[look])
+
+    def headers(self, row: int, texts: Iterable[str], column: int = 0) -> None:
+        for offset, text in enumerate(texts):
+            self.text(row, column + offset, text or " ", "header")
+
+    def number(self, row: int, column: int, number: float, look: str = "number") -> None:
+        self.page.write_number(row, column, number, self._formats[look])
+
+    def formula(self, row: int, column: int, formula: str, value: float | str, look: str = "amount") -> None:
+        """The value is stored too, for viewers that do not recalculate."""
+        stored = value if isinstance(value, str) else float(value) if np.isfinite(value) else "#N/A"
+        self.page.write_formula(row, column, formula, self._formats[look], stored)
+
+    def address(self, row: int, column: int) -> str:
+        """For use on another sheet."""
+        return f"{quote_sheetname(self.page.name)}!{xl_rowcol_to_cell(row, column, True, True)}"
+
+
+class Book:
+    """`validity` collects the cells that are 1 while the inputs are valid."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self._buffer = model, io.BytesIO()
+        self._book = xlsxwriter.Workbook(self._buffer, {"in_memory": True})
+        self._formats = {name: self._book.add_format(look) for name, look in _FORMATS.items()}
+        self._taken: set[str] = set()
+        self.results, self._inputs, self.tree = map(self.sheet, ("Results", "Inputs", "Tree"))
+        self._tables: dict[tuple, TableRanges] = {}
+        self._table_sheet: Sheet | None = None
+        self.validity: list[str] = []
+        self.names = self._write_inputs()
+
+    def _unique(self, stem: str, longest: int, joint: str) -> str:
+        """Excel's names and sheet names ignore case."""
+        name, count = stem[:longest], 1
+        while name.casefold() in self._taken:
+            count += 1
+            name = f"{stem[: longest - 4]}{joint}{count}"
+        self._taken.add(name.casefold())
+        return name
+
+    def sheet(self, title: str) -> Sheet:
+        allowed = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", title).strip() or "Sheet"
+        name = self._unique("History of chain" if allowed.casefold() == "history" else allowed, 31, " ")
+        return Sheet(self._book.add_worksheet(name), self._formats)
+
+    def name_cell(self, stem: str, sheet: Sheet, row: int, column: int) -> str:
+        """The prefix keeps a name such as a1 from reading as a cell's address."""
+        name = self._unique("in_" + re.sub(r"[^A-Za-z0-9_]", "_", stem), 200, "_")
+        self._book.define_name(name, "=" + sheet.address(row, column))
+        return name
+
+    def _write_inputs(self) -> dict[str, str]:
+        sheet, names = self._inputs, {}
+        sheet.text(0, 0, "Inputs", "title")
+        sheet.text(1, 0, "Change the blue cells. Formulas refer to each by its cell name.", "note")
+        sheet.headers(3, ("Parameter", "Meaning", "Value", "Unit", "Low", "High", "Distribution", "Basis", "Source", "Cell name"))
+        for row, (name, p) in enumerate(self.model.params.items(), 4):
+            names[name] = self.name_cell(name, sheet, row, 2)
+            sheet.number(row, 2, p.value, "input")
+            for column, end in enumerate(p.range or (), 4):
+                sheet.number(row, column, end)
+            texts = {0: name, 1: p.label, 3: p.unit, 6: repr(p.dist) if p.dist else "", 7: p.basis or "", 8: p.source, 9: names[name]}
+            for column, text in texts.items():
+                sheet.text(row, column, text)
+        for column, width in enumerate((18, 52, 12, 12, 9, 9, 34, 10, 60, 20)):
+            sheet.page.set_column(column, column, width)
+        sheet.page.freeze_panes(4, 1)
+        return names
+
+    def formulas(self, cells: Mapping[str, str] | None = None) -> Formulas:
+        """A writer of formulas in which symbols are inputs or, first, the given cells."""
+        return Formulas(ChainMap(cells or {}, self.names), self._table)  # type: ignore[arg-type]
+
+    def _table(self, lookup: Lookup) -> TableRanges:
+        source, _, *symbolic = lookup.args
+        key, rows = (source, *symbolic), source.rows
+        if rows.slope or any(symbols_in(value).difference(map(sympy.Symbol, self.names)) for value in symbolic):
+            raise ModelError(f"table '{rows.name}' has values that depend on {' or '.join(sorted(map(str, CLOCKS)))}, or is a derivative.")
+        if key not in self._tables:
+            sheet = self._table_sheet = self._table_sheet or self.sheet("Tables")
+            left, count = 4 * len(self._tables), len(rows.keys)
+            ranges = (f"{quote_sheetname(sheet.page.name)}!{xl_range_abs(3, c, 2 + count, c)}" for c in range(left, left + 3))
+            self._tables[key] = TableRanges(*ranges)
+            self._write_table(sheet, left, lookup)
+        return self._tables[key]
+
+    def _write_table(self, sheet: Sheet, left: int, lookup: Lookup) -> None:
+        source, _, *symbolic = lookup.args
+        rows = source.rows
+        cells = {row: value for value, slots in zip(symbolic, source.slots, strict=True) for row in slots}
+        values = [values_of([cells[i]], self.model.values)[0, 0] if i in cells else v for i, v in enumerate(rows.values)]
+        sheet.text(0, left, rows.name, "bold")
+        sheet.text(1, left, f"{rows.method}; beyond its ends: {rows.ends}", "note")
+        sheet.headers(2, ("From", "Value", *["Slope"] * (rows.method == "linear")), left)
+        sheet.page.set_column(left, left + 2, 12)
+        for i, (key, value) in enumerate(zip(rows.keys, values, strict=True)):
+            sheet.number(3 + i, left, key)
+            if i in cells:
+                sheet.formula(3 + i, left + 1, self.formulas().formula(cells[i], f"Table '{rows.name}'"), value, "number")
+            else:
+                sheet.number(3 + i, left + 1, value, "input")
+            if rows.method == "linear":
+                j = min(i, len(values) - 2)
+                x0, x1, y0, y1 = (xl_rowcol_to_cell(3 + j + down, left + across) for across in (0, 1) for down in (0, 1))
+                slope = (values[j + 1] - values[j]) / (rows.keys[j + 1] - rows.keys[j])
+                sheet.formula(3 + i, left + 2, f"=({y1}-{y0})/({x1}-{x0})", slope, "number")
+
+    def finished(self) -> bytes:
+        self._book.close()
+        return self._buffer.getvalue()

@@ -1,0 +1,119 @@
+"""Expressions as spreadsheet formulas."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import sympy
+
+from dgraph.engine.printing import Text
+from dgraph.model.errors import ModelError
+from dgraph.model.schedules import Due
+from dgraph.model.tables import KEY_TOLERANCE, Lookup, Rows
+
+LONGEST_FORMULA = 8192
+_FUNCTIONS = {
+    sympy.exp: "EXP",
+    sympy.log: "LN",
+    sympy.Abs: "ABS",
+    sympy.sign: "SIGN",
+    sympy.floor: "INT",
+    sympy.sin: "SIN",
+    sympy.cos: "COS",
+    sympy.tanh: "TANH",
+    sympy.erf: "ERF",
+    sympy.erfc: "ERFC",
+    sympy.gamma: "_xlfn.GAMMA",
+    sympy.loggamma: "GAMMALN",
+    sympy.Min: "MIN",
+    sympy.Max: "MAX",
+    sympy.Mod: "MOD",
+    sympy.And: "AND",
+    sympy.Or: "OR",
+    sympy.Not: "NOT",
+    sympy.ITE: "IF",
+}
+
+
+@dataclass(frozen=True)
+class TableRanges:
+    """Where a table's columns stand."""
+
+    keys: str
+    values: str
+    slopes: str
+
+
+class Formulas(Text):
+    """`names` gives each symbol's cell or name, and `table` each table's ranges."""
+
+    plus, minus = "+", "-"
+
+    def __init__(self, names: Mapping[str, str], table: Callable[[Lookup], TableRanges]) -> None:
+        super().__init__(names)
+        self._table = table
+
+    def formula(self, expression: sympy.Basic, what: str) -> str:
+        """With its equals sign. `what` names it if it cannot be expressed."""
+        try:
+            text = "=" + self.text(expression)
+        except ModelError as error:
+            raise ModelError(f"{what} cannot go into a workbook: {error}") from None
+        if len(text) > LONGEST_FORMULA:
+            raise ModelError(f"{what} cannot go into a workbook: its formula is longer than Excel's {LONGEST_FORMULA:,} characters.")
+        return text
+
+    def number(self, digits: str) -> str:
+        return digits.upper()
+
+    def raised(self, base: str, exponent: int) -> str:
+        # Not ^, since Excel reads -x^2 as (-x)^2.
+        return f"POWER({base},{exponent})"
+
+    def _print(self, e: sympy.Basic, **_: object) -> str:
+        if e.is_Symbol:
+            return self.names[e.name]
+        if e.is_Add or e.is_Mul or e.is_Number or (e.is_Pow and e.exp.is_Integer):
+            return self.text(e)
+        if e.is_NumberSymbol:
+            return repr(float(e))
+        if e in (sympy.true, sympy.false):
+            return f"{str(e).upper()}()"
+        if isinstance(e, Lookup):
+            return _lookup(e.args[0].rows, f"({self._print(e.args[1])})", self._table(e))
+        if isinstance(e, sympy.Heaviside):
+            return self._print(e.rewrite(sympy.Piecewise))
+        if isinstance(e, sympy.Piecewise):
+            text = "NA()"
+            for piece, condition in reversed(e.args):
+                text = self._print(piece) if condition is sympy.true else f"IF({self._print(condition)},{self._print(piece)},{text})"
+            return text
+        if isinstance(e, Due):
+            return _due(f"({self._print(e.args[0])})", *map(float, e.args[1:]))
+        parts = [self._print(argument) for argument in e.args]
+        if e.is_Relational:
+            return {"==": "=", "!=": "<>"}.get(e.rel_op, e.rel_op).join(parts)
+        if isinstance(e, sympy.ceiling):
+            return f"(-INT(-({parts[0]})))"
+        if not e.is_Pow and type(e) not in _FUNCTIONS:
+            raise ModelError(f"Excel has no '{type(e).__name__}'.")
+        return f"{'POWER' if e.is_Pow else _FUNCTIONS[type(e)]}({','.join(parts)})"
+
+
+def _due(x: str, every: float, start: float, stop: float) -> str:
+    tests = [f"ABS({x}-({start!r})-ROUND(({x}-({start!r}))/{every!r},0)*{every!r})<={KEY_TOLERANCE}", f"{x}>={start - KEY_TOLERANCE!r}"]
+    return f"IF(AND({','.join(tests + [f'{x}<={stop + KEY_TOLERANCE!r}'] * math.isfinite(stop))}),1,0)"
+
+
+def _lookup(rows: Rows, x: str, at: TableRanges) -> str:
+    first, last = f"MIN({at.keys})", f"MAX({at.keys})"
+    held = f"MEDIAN({first},{x},{last})" if rows.ends != "error" else x
+    row = f"MATCH({held}+{KEY_TOLERANCE},{at.keys},1)"
+    found = f"INDEX({at.values},{row})"
+    if rows.method == "linear":
+        found = f"({found}+INDEX({at.slopes},{row})*({x if rows.ends == 'extend' else held}-INDEX({at.keys},{row})))"
+    if rows.method == "exact":
+        return f"IF(ABS({held}-INDEX({at.keys},{row}))<={KEY_TOLERANCE},{found},NA())"
+    if rows.ends != "error" or math.isinf(rows.stop):
+        return found
+    return f"IF({x}<{f'{last}+{KEY_TOLERANCE}' if rows.method == 'linear' else repr(rows.stop - KEY_TOLERANCE)},{found},NA())"

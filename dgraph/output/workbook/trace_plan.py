@@ -1,0 +1,139 @@
+"""The columns of a chain's trace sheet, each an expression of the inputs and of other columns."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Literal
+
+import sympy
+
+from dgraph.engine import written as w
+from dgraph.engine.moves import flatten, state_graph
+from dgraph.model.expressions import CLOCKS, cycle, dwell, symbols_in, time
+from dgraph.model.structure import NodeId, Structure
+
+Place = tuple[NodeId, int]
+Block = Literal["Time", "Trace", "Outcomes in the row", "Weights and discounting", "Transition probabilities", "Branches and amounts"]
+WEIGHT = "Weight"
+
+
+@dataclass
+class Column:
+    """`formula` holds from row 1 on, or with no `first` from row 0. A column about moves has no last row."""
+
+    block: Block
+    header: str
+    formula: sympy.Expr | None
+    first: sympy.Expr | None = None
+    of_moves: bool = False
+
+    def __post_init__(self) -> None:
+        self.here, self.above = sympy.Symbol(f"[{id(self)}]"), sympy.Symbol(f"[{id(self)}-1]")
+
+
+class TracePlan:
+    """`fixed` holds what does not change with time; `columns` the rest, each after those of its row that it uses."""
+
+    def __init__(self, structure: Structure, entry: NodeId, outcomes: dict[str, str]) -> None:
+        self.structure, self.timing = structure, structure.chains[entry].timing
+        self.fixed: list[Column] = []
+        self.columns: list[Column] = []
+        self.probabilities: set[sympy.Symbol] = set()
+        self._known: dict[tuple[sympy.Expr, bool], sympy.Expr] = {}
+        self._above: dict[sympy.Symbol, sympy.Symbol] = {}
+        self.cycle = self._column("Time", "Cycle", None)
+        self.time = self._column("Time", "Years", self.cycle.here * self.timing.cycle_length)
+        shares = structure.nodes[entry].branches
+        reached = state_graph(structure, [share.target for share in shares])
+        self.caps = {state: self._cap(state) for state in structure.chains[entry].states if state in reached}
+        self.trace: dict[Place, Column] = {}
+        for state, cap in self.caps.items():
+            start = sympy.Add(*(share.probability for share in shares if share.target == state))
+            for k in range(cap + 1):
+                self.trace[state, k] = self._column("Trace", self._title((state, k)), None, start if k == 0 else sympy.S.Zero)
+        self.size = self._column("Trace", "Sum", sympy.Add(*(column.here for column in self.trace.values())))
+        self._paid: dict[str, list[sympy.Expr]] = defaultdict(list)
+        self._connect()
+        self.weights: dict[Column, str] = {}
+        self.totals = {outcome: self._earned(outcome, label) for outcome, label in outcomes.items()}
+
+    def _cap(self, state: NodeId) -> int:
+        if not self.structure.uses_dwell(state) or state not in self.structure.successors(state):
+            return 0
+        return min(limit for limit in (self.structure.nodes[state].max_dwell, self.timing.cycles) if limit is not None)
+
+    def _title(self, place: Place) -> str:
+        return self.structure.nodes[place[0]].name + f" (dwell {place[1]})" * bool(self.caps[place[0]])
+
+    def _column(self, block: Block, header: str, formula: sympy.Expr | None, first: sympy.Expr | None = None, of_moves: bool = False) -> Column:
+        self.columns.append(column := Column(block, header, formula, first, of_moves))
+        self._above[column.here] = column.above
+        return column
+
+    def _cell(self, block: Block, header: str, expression: sympy.Expr, dwelt: int, of_moves: bool) -> sympy.Expr:
+        """A symbol for an expression: a fixed cell, or a column if it changes with time."""
+        needs_dwelling = dwelt > 0 and dwell in symbols_in(expression) and bool(symbols_in(expression) & {cycle, time})
+        if symbols_in(expression) & CLOCKS:
+            expression = expression.xreplace({dwell: sympy.Integer(dwelt), cycle: self.cycle.here, time: self.time.here})
+        if needs_dwelling:
+            # Nobody has dwelt longer than the chain has run, and the expression may have no value there.
+            expression = sympy.Piecewise((0, self.cycle.here < dwelt), (expression, True))
+        if expression.is_Atom and block != "Transition probabilities":
+            return expression
+        key = (expression, of_moves)
+        if key not in self._known or block == "Transition probabilities":
+            if any(symbol in self._above for symbol in symbols_in(expression)):
+                self._known[key] = self._column(block, header, expression, of_moves=of_moves).here
+            else:
+                self.fixed.append(Column(block, header, expression))
+                self._known[key] = self.fixed[-1].here
+        return self._known[key]
+
+    def _connect(self) -> None:
+        arriving: dict[Place, list[sympy.Expr]] = defaultdict(list)
+        for (state, k), source in self.trace.items():
+            nodes, cells = self.structure.moves([state]), {sympy.S.One: w.ONE}
+            # Nobody moves on from a dwell as long as the horizon.
+            for node in nodes if k != self.timing.cycles else ():
+                title = self._title((state, k)) if node.kind == "state" else node.name
+                parts = [(b.label, b.probability) for b in node.branches] + list(node.outcomes.items()) * (node.kind != "state")
+                for index, (label, expression) in enumerate(parts):
+                    cell = self._cell("Branches and amounts", f"{title}: {label}", expression, k, of_moves=True)
+                    cells[expression] = w.write(cell)
+                    self.probabilities |= {cell} if index < len(node.branches) and cell.is_Symbol else set()
+            if k == self.timing.cycles:
+                continue
+            flat = flatten(self.structure, nodes, cells.__getitem__, w.add, w.multiply)[state]
+            for target, probability in flat.arrivals.items():
+                place = (target, min(k + 1, self.caps[state]) if target == state else 0)
+                header = f"{source.header} → {self._title(place)}"
+                arriving[place].append(self._flow(source, "Transition probabilities", header, probability))
+            for outcome, amount in flat.payments.items():
+                self._paid[outcome].append(self._flow(source, "Branches and amounts", f"{source.header}: {outcome} per move", amount))
+        for place, column in self.trace.items():
+            column.formula = sympy.Add(*arriving[place])
+
+    def _flow(self, source: Column, block: Block, header: str, factor: w.Written) -> sympy.Expr:
+        if factor.size > 2000:
+            raise self.structure.error(next(p[0] for p, c in self.trace.items() if c is source), "its moves are too many for a workbook's formula.")
+        cell = self._cell(block, header, w.to_sympy(factor), 0, of_moves=True)
+        return source.above * self._above.get(cell, cell)
+
+    def _earned(self, outcome: str, label: str) -> list[Column]:
+        yearly = [
+            column.here * self._cell("Branches and amounts", f"{column.header}: {outcome} a year", amount, k, of_moves=False)
+            for (state, k), column in self.trace.items()
+            if (amount := self.structure.nodes[state].outcomes.get(outcome)) is not None
+        ]
+        if not yearly and not self._paid[outcome]:
+            return []
+        weight = self._column("Weights and discounting", f"{WEIGHT}: {outcome}", None)
+        self.weights[weight] = outcome
+        factor = self._column("Weights and discounting", f"Discount: {outcome}", (1 + self.timing.rate(outcome)) ** -self.time.here)
+        parts = []
+        if yearly:
+            earned = sympy.Add(*yearly) * weight.here * factor.here * self.timing.cycle_length
+            parts.append(self._column("Outcomes in the row", f"{label}, in states", sympy.Piecewise((0, sympy.Eq(weight.here, 0)), (earned, True))))
+        if self._paid[outcome]:
+            paid = sympy.Add(*self._paid[outcome]) * factor.here * (weight.here if self.timing.weight_moves else 1)
+            parts.append(self._column("Outcomes in the row", f"{label}, on arriving", paid, sympy.S.Zero))
+        return parts

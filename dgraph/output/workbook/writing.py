@@ -1,0 +1,48 @@
+"""Put a model into a workbook."""
+
+import importlib.util
+import os
+from pathlib import Path
+
+from dgraph.model.arguments import structure_of
+from dgraph.model.core import Model
+from dgraph.model.errors import ModelError, missing_extra
+from dgraph.model.structure import Vertex
+from dgraph.output.saving import write_whole
+
+MOST_TRACES = 250
+
+
+def export(model: Model, path: str | os.PathLike[str]) -> Path:
+    """Write an Excel workbook whose formulas are live: changing an input there changes the results as it does here.
+
+    It has the results with increments, named input cells, the tree's rollback, the tables, and a trace sheet for
+    each chain and start. Values are stored too. What Excel cannot express is refused by name, and nothing is
+    written. It needs the ``excel`` extra.
+    """
+    structure = structure_of(model)
+    if Path(path).suffix.lower() != ".xlsx":
+        raise ModelError(f"A workbook's name ends in .xlsx, unlike '{path}'.")
+    if importlib.util.find_spec("xlsxwriter") is None:
+        raise missing_extra("Writing a workbook", "excel")
+    from dgraph.output.workbook.book import Book
+    from dgraph.output.workbook.rollback import TreeSheet, write_price, write_results
+    from dgraph.output.workbook.traces import write_trace
+
+    def start(node: Vertex) -> tuple:
+        return structure.chains[node.id], tuple((branch.target, branch.probability) for branch in node.branches)
+
+    entries = [node for node in structure.tree() if node.kind == "markov"]
+    distinct = {start(node): node for node in entries}
+    if len(distinct) > MOST_TRACES:
+        raise ModelError(f"The model needs {len(distinct):,} trace sheets, and a workbook gets at most {MOST_TRACES}.")
+    book, totals = Book(model), {}
+    options = structure.nodes[structure.root].branches
+    for key, node in distinct.items():
+        namesakes = sum(other.name == node.name for other in distinct.values()) > 1
+        tag = next((b.label for b in options if b.target == node.id and node.id != structure.root), node.branches[0].label)
+        totals[key] = write_trace(book, node.id, f"{tag}, {node.name}" if namesakes else node.name)
+    tree = TreeSheet(book, {node.id: totals[start(node)] for node in entries}, write_price(book))
+    tree.write()
+    write_results(book, tree)
+    return write_whole(path, book.finished())
