@@ -11,7 +11,7 @@ params = dg.Params()
 
 
 def add(name: str, value: float, label: str, dist: object = None, unit: str = "") -> Expr:
-    return params.add(name, value, label=label, dist=dist, unit=unit, source=SOURCE, basis="reported")
+    return params.add(name, value, label=label, dist=dist, unit=unit, source="Alarid-Escudero 2023", basis="reported")
 
 
 r_HS1 = add("r_HS1", 0.15, "Rate of falling sick", dg.Gamma(shape=30, scale=1 / 200), "a year")

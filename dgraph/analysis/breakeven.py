@@ -16,7 +16,7 @@ from dgraph.analysis.policies import expand_policies
 from dgraph.analysis.stated import with_conventions
 from dgraph.analysis.switching import Switch, choice_switches, frontier_switches
 from dgraph.engine import written as w
-from dgraph.engine.closed_forms import READABLE
+from dgraph.engine.power_sums import READABLE
 from dgraph.engine.written import Written
 from dgraph.model.arguments import cost_and_effect, has_objective, point
 from dgraph.model.core import Model, Values

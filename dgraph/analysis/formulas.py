@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import sympy
 
 from dgraph.engine import written as w
-from dgraph.engine.closed_forms import Earnings, NoClosedForm, chain_formula
+from dgraph.engine.closed_forms import Earnings, chain_formula
+from dgraph.engine.power_sums import NoClosedForm
 from dgraph.engine.evaluation import best_policy
 from dgraph.engine.ordered import ordered
 from dgraph.engine.rollback import chance_of, roll_back

@@ -11,22 +11,18 @@ import sympy
 from dgraph.engine import written as w
 from dgraph.engine.expressions import values_of
 from dgraph.engine.moves import Flat, flatten, state_graph
+from dgraph.engine.power_sums import READABLE, NoClosedForm, PowerSum, readable
 from dgraph.engine.rollback import branch_probability
 from dgraph.engine.written import Written
 from dgraph.model.expressions import cycle, dwell, exact, intended_fraction, symbols_in, time
 from dgraph.model.structure import NodeId, Structure, children_first
 from dgraph.model.timing import Rule, row_weights
 
-READABLE = 600
 _LARGEST_COMPONENT = 3
 _MOST_STATES = 60
 _MOST_UNROLLED_MOVES = 1500
 
 Place = tuple[NodeId, int]
-
-
-class NoClosedForm(Exception):
-    """Says why. The caller adds the place and offers the recurrence."""
 
 
 @dataclass(frozen=True)
@@ -41,26 +37,14 @@ def chain_formula(structure: Structure, entry: NodeId, earnings: Earnings, point
     """The expected earnings of a cohort that enters a chain. The form chosen is one that is defined at `point`."""
     chain = _Symbolic(structure, entry, earnings)
     if chain.cycles is None:
-        return _readable(_endless(chain))
+        return readable(_endless(chain))
     try:
-        formula = _readable(_finite(chain))
+        return readable(_finite(chain, point))
     except NoClosedForm as reason:
         try:
             return _unrolled(chain)
         except NoClosedForm:
             raise reason from None
-    if any(abs(gap) < 1e-6 for gap in values_of(chain.divisors, point).ravel()):
-        try:
-            return _unrolled(chain)
-        except NoClosedForm:
-            pass
-    return formula
-
-
-def _readable(formula: Written) -> Written:
-    if formula.size > READABLE:
-        raise NoClosedForm(f"it would take more than {READABLE} symbols")
-    return formula
 
 
 class _Symbolic:
@@ -74,7 +58,6 @@ class _Symbolic:
         self.growth = (1 + rate) ** self.length
         node = structure.nodes[entry]
         self.start = [((share.target, 0), branch_probability(node, share)) for share in node.branches]
-        self.divisors: list[sympy.Expr] = []
 
     def _at(self, expression: sympy.Expr, dwelt: int, row: int | None) -> Written:
         if row is None and symbols_in(expression) & {cycle, time}:
@@ -162,7 +145,7 @@ def _solve(graph: nx.DiGraph, growth: Written, earned: Mapping[Place, Written]) 
             raise NoClosedForm("the total is infinite, as the cohort is never absorbed")
         for column, place in enumerate(places):
             replaced = [[*row[:column], value, *row[column + 1 :]] for row, value in zip(matrix, known, strict=True)]
-            values[place] = _readable(w.divide(_determinant(replaced), determinant))
+            values[place] = readable(w.divide(_determinant(replaced), determinant))
     return values
 
 
@@ -174,7 +157,7 @@ def _determinant(matrix: Sequence[Sequence[Written]]) -> Written:
     return w.add(*(w.negated(term) if j % 2 else term for j, term in enumerate(terms)))
 
 
-def _finite(chain: _Symbolic) -> Written:
+def _finite(chain: _Symbolic, point: Mapping[str, float]) -> Written:
     """Where no state is revisited: over each route, its probabilities times a divided difference (Opitz 1964)."""
     assert chain.cycles is not None
     graph, yearly, per_move = chain.invariant()
@@ -182,9 +165,9 @@ def _finite(chain: _Symbolic) -> Written:
         raise NoClosedForm("with a horizon, there is one only if no state can be left and entered again")
     discount = w.write(1 / chain.growth)
     stay = {place: w.multiply(discount, _probability(graph, place, place)) for place in graph}
-    in_rows = _PowerSum(chain.rule, chain.cycles, chain.divisors)
+    in_rows = PowerSum(chain.rule, chain.cycles, point)
     arrivals = row_weights(chain.rule, chain.cycles)[1:] if chain.timing.weight_moves else None
-    on_moves = _PowerSum("start" if arrivals is None else (*arrivals, 0), chain.cycles, chain.divisors)
+    on_moves = PowerSum("start" if arrivals is None else (*arrivals, 0), chain.cycles, point)
     visits = itertools.count()
 
     def onward(route: tuple[Place, ...]) -> Written:
@@ -195,51 +178,9 @@ def _finite(chain: _Symbolic) -> Written:
         if per_move[here] is not w.ZERO:
             terms.append(w.multiply(discount, per_move[here], on_moves.difference(points)))
         later = (w.multiply(_probability(graph, here, t), discount, onward((*route, t))) for t in graph[here] if t != here)
-        return _readable(w.add(*terms, *later))
+        return readable(w.add(*terms, *later))
 
     return w.add(*(w.multiply(share, onward((place,))) for place, share in chain.start if place in graph))
-
-
-class _PowerSum:
-    """The function ``z -> sum of weight(t) * z**t``, and its divided differences."""
-
-    def __init__(self, rule: Rule, cycles: int, divisors: list[sympy.Expr]) -> None:
-        self.rule, self.cycles, self.divisors = rule, cycles, divisors
-        self.difference = functools.cache(self._difference)
-
-    def _difference(self, points: tuple[Written, ...]) -> Written:
-        other = next((i for i, point in enumerate(points) if point is not points[0]), None)
-        if other is None:
-            return self._taylor(points[0], len(points) - 1)
-        gap = w.subtract(points[0], points[other])
-        self.divisors.append(w.to_sympy(gap))
-        rise = w.subtract(self.difference(points[:other] + points[other + 1 :]), self.difference(points[1:]))
-        return _readable(w.divide(rise, gap))
-
-    def _taylor(self, point: Written, order: int) -> Written:
-        if point in (w.ZERO, w.ONE) or not isinstance(self.rule, str):
-            weights = enumerate(row_weights(self.rule, self.cycles))
-            numbers = ((t, intended_fraction(float(weight)) * sympy.binomial(t, order)) for t, weight in weights)
-            return _readable(w.add(*(w.multiply(w.write(c), w.power(point, t - order)) for t, c in numbers if c)))
-        z = sympy.Dummy()
-        self.divisors.append(w.to_sympy(w.subtract(w.ONE, point)))
-        formula = self._geometric(w.write(z))
-        for _ in range(order):
-            formula = _readable(w.differentiate(formula, z))
-        return w.divide(w.substitute(formula, z, point), w.write(sympy.factorial(order)))
-
-    def _geometric(self, z: Written) -> Written:
-        def polynomial(weights: Sequence[float]) -> Written:
-            return w.add(*(w.multiply(w.write(sympy.Rational(c)), w.power(z, t)) for t, c in enumerate(weights)))
-
-        stride = 2 if self.rule == "simpson" else 1
-        closing = min(self.cycles, 3) if self.cycles % stride else 0
-        repeats = w.divide(w.subtract(w.ONE, w.power(z, self.cycles - closing)), w.subtract(w.ONE, w.power(z, stride)))
-        ending = polynomial(row_weights(self.rule, closing)) if closing else w.ZERO
-        return w.add(
-            w.multiply(polynomial(row_weights(self.rule, stride)), repeats),
-            w.multiply(w.power(z, self.cycles - closing), ending),
-        )
 
 
 def _unrolled(chain: _Symbolic) -> Written:
@@ -257,11 +198,11 @@ def _unrolled(chain: _Symbolic) -> Written:
             break
         moves = {place: chain.move(place, t) for place in row}
         paid = w.multiply(weights[t + 1] if chain.timing.weight_moves else w.ONE, w.power(growth, -t - 1))
-        terms = [_readable(w.add(*terms, *(w.multiply(m, moves[p][1], paid) for p, m in row.items())))]
+        terms = [readable(w.add(*terms, *(w.multiply(m, moves[p][1], paid) for p, m in row.items())))]
         row = _collected([(to, w.multiply(m, p)) for place, m in row.items() for to, p in moves[place][0].items()])
         if len(row) > _MOST_STATES:
             raise NoClosedForm("its tunnels are too long")
-    return _readable(w.add(*terms))
+    return readable(w.add(*terms))
 
 
 def _collected(shares: Sequence[tuple[Place, Written]]) -> dict[Place, Written]:

@@ -130,6 +130,15 @@ class Unicode(Text):
     def raised(self, base: str, exponent: int) -> str:
         return base + str(exponent).translate(_SUPERSCRIPTS)
 
+    def _print_Piecewise(self, cases: Any) -> str:
+        parts = (self.text(v) + (" otherwise" if c is sympy.true else f" if {self._print(c)}") for v, c in cases.args)
+        return f"({'; '.join(parts)})"
+
+    def _print_Min(self, extreme: Any) -> str:
+        return self._call(type(extreme).__name__.lower(), sorted(extreme.args, key=sympy.default_sort_key))
+
+    _print_Max = _print_Min
+
     def _print_Relational(self, relation: Any) -> str:
         sign = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}.get(relation.rel_op, relation.rel_op)
         return f"{self.text(relation.lhs)} {sign} {self.text(relation.rhs)}"

@@ -25,6 +25,9 @@ def expectation(node: Vertex, branches: Collection[Branch], values: list[Written
     if node.kind == "decision":
         return values[0]
     common = [term for term in values[0].terms if all(term in value.terms for value in values[1:])]
+    # The 1 of a probability such as 1 - b is no payment, and taking it out would leave a minus sign behind.
+    whole = all(term[0] > 0 or term in common for value in values for term in value.terms)
+    common = [term for term in common if whole or term[1] or term[0] != 1]
     shared = Written(tuple(common)) if common and node.sums_to_one() else w.ZERO
     parts = zip(branches, values, strict=True)
     return w.add(shared, *(w.multiply(branch_probability(node, b), w.subtract(v, shared)) for b, v in parts))

@@ -175,11 +175,15 @@ def differentiate(written: Written, symbol: sympy.Symbol) -> Written:
 def _slope(expression: sympy.Expr, symbol: sympy.Symbol) -> Written:
     if not expression.has(symbol):
         return ZERO
-    # Parameters are real, which sympy must be told before it differentiates Abs or sign.
-    real = {s: sympy.Dummy(real=True) for s in expression.free_symbols}
-    slope = expression.xreplace(real).diff(real[symbol])
-    slope = slope.replace(lambda e: isinstance(e, sympy.Derivative | sympy.Subs | sympy.DiracDelta), lambda _: 0)
-    return write(slope.xreplace({dummy: s for s, dummy in real.items()}))
+    # Steps are flat wherever they have a slope, and parameters are real. sympy assumes neither.
+    expression = expression.replace(sympy.Mod, lambda a, b: a - b * sympy.floor(a / b))
+    steps = expression.atoms(sympy.floor, sympy.ceiling, sympy.sign, sympy.Heaviside)
+    stand_ins = {part: sympy.Dummy(real=True) for part in (*steps, *expression.free_symbols)}
+    smooth = expression.xreplace(stand_ins).replace(sympy.Abs, lambda a: a * stand_ins.setdefault(sympy.sign(a), sympy.Dummy()))
+    slope, originals = smooth.diff(stand_ins[symbol]), {dummy: part for part, dummy in stand_ins.items()}
+    while slope.free_symbols & originals.keys():
+        slope = slope.xreplace(originals)
+    return write(slope)
 
 
 def _fold(written: Written, visit: Callable[[Written, Callable[[Written], T]], T]) -> T:

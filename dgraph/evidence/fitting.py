@@ -14,7 +14,7 @@ from dgraph.evidence.observations import Evidence
 from dgraph.evidence.posterior import Posterior
 from dgraph.model.distribution import tail_of
 from dgraph.model.errors import ModelError, missing_extra, quoted, unknown
-from dgraph.model.expressions import Value, as_count, as_expression
+from dgraph.model.expressions import Value, as_count, as_expression, as_number
 from dgraph.model.params import Params
 
 MOST_R_HAT, LEAST_ESS_PER_CHAIN = 1.01, 100
@@ -115,10 +115,11 @@ def posterior_mode(evidence: Evidence) -> pd.Series:
     return pd.Series(posterior.read(found.x[None])[0][:, 0], pd.Index(posterior.names, name="parameter"))
 
 
-def fit(evidence: Evidence, n: int = 1000, *, chains: int = 4, tune: int = 500, seed: int | None = None, progress: bool = False) -> Fit:
+def fit(evidence: Evidence, n: int = 1000, *, chains: int = 4, tune: int = 500, target_accept: float = 0.9, seed: int | None = None, progress: bool = False) -> Fit:
     """Draw `n` times from the posterior in each of `chains`, with nutpie's NUTS on exact gradients.
 
-    It needs the ``bayes`` extra, and warns if the chains have not converged.
+    It needs the ``bayes`` extra, and warns if the chains have not converged. A higher `target_accept` takes smaller
+    steps, which helps against divergences.
 
     Examples
     --------
@@ -131,6 +132,8 @@ def fit(evidence: Evidence, n: int = 1000, *, chains: int = 4, tune: int = 500, 
     nutpie = _extra()[0]
     n, chains, tune = as_count(n, "n", least=4), as_count(chains, "chains", least=2), as_count(tune, "tune", least=1)
     seed = secrets.randbits(32) if seed is None else as_count(seed, "seed")
+    if not 0 < as_number(target_accept, "target_accept") < 1:
+        raise ModelError(f"target_accept must lie between 0 and 1, not {target_accept}.")
     posterior = Posterior(evidence, jacobian=True)
     size = len(posterior.start)
 
@@ -146,7 +149,7 @@ def fit(evidence: Evidence, n: int = 1000, *, chains: int = 4, tune: int = 500, 
     # One core: the density is Python, so threads would only contend for it.
     trace = nutpie.sample(
         target, draws=n, tune=tune, chains=chains, cores=1, seed=seed, save_warmup=False, progress_bar=progress,
-        low_rank_modified_mass_matrix=size > 1, target_accept=0.9,
+        low_rank_modified_mass_matrix=size > 1, target_accept=target_accept,
     )  # fmt: skip
     values, fitted = posterior.read(np.asarray(trace.posterior["u"]).reshape(-1, size))
     rows = {
@@ -159,7 +162,7 @@ def fit(evidence: Evidence, n: int = 1000, *, chains: int = 4, tune: int = 500, 
     draws, divergences = pd.DataFrame(values.T, columns=posterior.names), int(np.sum(trace.sample_stats["diverging"]))
     result = Fit(draws, table, chains, seed, divergences, deviance, deviance - float(at_means), evidence.params.copy())
     if doubts := result._doubts():
-        advice = "Draw and tune for longer, tighten the priors, or reparameterise."
+        advice = "Draw and tune for longer, raise target_accept, or reparameterise."
         warnings.warn(f"The chains have not converged: {'; '.join(doubts)}. {advice}", ConvergenceWarning, stacklevel=2)
     return result
 

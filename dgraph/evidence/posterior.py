@@ -1,5 +1,6 @@
 """The log posterior and its exact gradient, compiled over coordinates that have no bounds."""
 
+import contextlib
 import graphlib
 import math
 from typing import Any
@@ -14,6 +15,7 @@ from dgraph.engine.evaluation import best_policy
 from dgraph.engine.expressions import values_of
 from dgraph.engine.lowering import Lowering
 from dgraph.engine.operations import ZERO
+from dgraph.engine.pointwise import point_function
 from dgraph.engine.scheduling import schedule_program
 from dgraph.evidence.observations import Evidence
 from dgraph.model.arguments import structure_of
@@ -51,6 +53,7 @@ class Posterior:
         total = b.sum(terms)
         outputs = [total, *gradient_of(b, total, map(b.input, range(len(self._start))))]
         self._programs = [schedule_program(b, outputs, self._checks, careful) for careful in (False, True)]
+        self._quick = point_function(b, [b.sum(self._checks), *outputs])
         self._readout = schedule_program(b, [*map(b.input, self.names), *fitted])
         self.start = np.array(self._start)
         if not np.isfinite(self(self.start)[0]):
@@ -122,6 +125,11 @@ class Posterior:
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density and its gradient. Values that make a model invalid have no density."""
+        if self._quick:
+            with contextlib.suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
+                failures, *results = self._quick(point.tolist())
+                if not failures and math.isfinite(sum(results)):
+                    return results[0], np.array(results[1:])
         inputs = dict(enumerate(point))
         for program in self._programs:
             outputs, checks = program.run_block(inputs)

@@ -154,7 +154,8 @@ class Params(Mapping[str, Parameter]):
         copy = Params()
         copy._parameters = dict(self._parameters)
         for name, fields in changes.items():
-            copy._parameters[self.named(name)] = replace(self[name], **fields)
+            name = self.named(name)
+            copy._parameters[name] = replace(self[name], **fields)
         copy._joints = dict(self._joints)
         for names in self._joints:
             if any(copy[name].dist is not self[name].dist for name in names):

@@ -15,7 +15,7 @@ from typing import Any
 from dgraph.model.errors import ModelError, missing_extra, quoted, unknown
 
 MOST_BYTES, MOST_UNPACKED_BYTES, MOST_ROWS, MOST_COLUMNS = 5_000_000, 50_000_000, 100_000, 200
-_HEADER_WITHIN = 100
+_HEADER_WITHIN, _END = 100, "\uffff"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -101,12 +101,12 @@ def _decoded(path: Any, data: bytes, encoding: str | None) -> tuple[str, bool]:
 
 
 def _lines(path: Any, text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    number = 1
+    reader = csv.reader(io.StringIO(f"{text}\n#{_END}", newline=""), delimiter=delimiter, skipinitialspace=True)
+    number, swallowed = 1, re.compile(rf"[\r\n](#{_END}|[\w+-]+{re.escape(delimiter)}[-\d])")
     try:
         for cells in reader:
-            # A quote that is never closed swallows the rows after it.
-            if any(cell.count("\n") and cell.count(delimiter) >= len(cells) > 1 for cell in cells) and text.count('"') % 2:
+            # A quote left open swallows the rows after it, up to the next quote or the end.
+            if any(swallowed.search(cell) for cell in cells):
                 raise csv.Error("a quotation mark is not closed")
             yield number, cells
             number = reader.line_num + 1

@@ -8,7 +8,7 @@ from typing import TypeAlias, TypeVar
 import sympy
 
 from dgraph.model.errors import ModelError
-from dgraph.model.expressions import dwell, is_identically, symbols_in
+from dgraph.model.expressions import dwell, exact, is_identically, symbols_in
 from dgraph.model.timing import Timing
 
 NodeId: TypeAlias = Hashable
@@ -48,7 +48,7 @@ class Vertex:
         """Whether its probabilities are proved to sum to 1 for all values."""
         if any(branch.rest for branch in self.branches):
             return True
-        return is_identically(sympy.Add(*(branch.probability for branch in self.branches)), 1)
+        return is_identically(sympy.Add(*(exact(branch.probability) for branch in self.branches)), 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -149,7 +149,8 @@ def _html(columns: list[Column], names: Mapping[str, str]) -> str:
 
     def write(cell: Any, column: Column) -> str:
         text = formula_html(cell, latex_names(cell) | dict(names)) if isinstance(cell, sympy.Expr) else html.escape(cell)
-        return ' class="number"' * column.numeric + f">{text}"
+        short = column.numeric or all(isinstance(other, str) and len(other) < 16 for other in column.cells)
+        return (' class="number"' if column.numeric else ' class="short"' * short) + f">{text}"
 
     header, *rows = _rows(columns, write)
     body = "\n".join("<tr>" + "".join(f"<td{cell}</td>" for cell in row) + "</tr>" for row in rows)

@@ -85,7 +85,7 @@ class Breakable(Latex):
     def _print(self, expression: Any, **options: Any) -> str:
         if isinstance(expression, sympy.exp):
             power = self.text(expression.args[0])
-            return f"e^{{{power.translate(_UNMARKED)}}}" if width_of(power) < 8 and "frac" not in power else rf"\exp{_OPEN}{power}{_CLOSE}"
+            return f"e^{{{power.translate(_UNMARKED)}}}" if width_of(power) < 8 and not re.search(r"frac|[_^]", power) else rf"\exp{_OPEN}{power}{_CLOSE}"
         if not isinstance(expression, sympy.Function | sympy.Min | sympy.Max) or isinstance(expression, Lookup | Due):
             return super()._print(expression, **options)
         if isinstance(expression, sympy.Piecewise):

@@ -20,13 +20,12 @@ def dies(cancer: str, state: int) -> sympy.Expr:
 
 
 def remaining_life(age: int = 63) -> dg.Node:
-    """The chain from `age`, counted at the end of each year, until everyone has died at 110."""
+    """The chain from `age`, counted at the end of each year, up to 110, beyond which nobody lives."""
     states = {"Alive": dg.state({"Dead": inputs.death(age + dg.time), "Alive": dg.REST}, qaly=1)}
     for cancer in inputs.CANCERS:
         for i in panel.STATES:
-            dying = sympy.Piecewise((dies(cancer, i), dg.time < LAST_AGE - age), (1, True))
-            states[f"Q{i}{cancer}"] = dg.state({"Dead": dying, f"Q{i}{cancer}": dg.REST}, qaly=inputs.utility[i])
-    return dg.markov("Remaining life", {**states, "Dead": dg.state()}, start="Alive", cycles=LAST_AGE + 1 - age, count="end")
+            states[f"Q{i}{cancer}"] = dg.state({"Dead": dies(cancer, i), f"Q{i}{cancer}": dg.REST}, qaly=inputs.utility[i])
+    return dg.markov("Remaining life", {**states, "Dead": dg.state()}, start="Alive", cycles=LAST_AGE - age, count="end")
 
 
 def life_expectancy(age: int) -> float:

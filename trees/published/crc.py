@@ -1,5 +1,6 @@
 """Clemen and Lacke's Tables 2, 4 and 5, and their Figure 2."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,16 +49,23 @@ def comparison() -> dict[str, Any]:
     ranking = ranking.join(ours.rename(columns={"utility": "ours", "rank": "our rank"})).rename_axis("regimen")
     cases = {"As printed": ours["utility"], "Cancers prevented alone": draws["prevented"].mean()}
     cases |= {f"Steepness {k:g}": _with_steepness(k).expected(draws)["utility"] for k in (2.77e-8, 2.77e-9, 2.77e-10)}
+    for name, values in {"Late cancer's survival 14%": {"cure_late": 0.14}, "Colonoscopy at $500": {"c_cscpe": 500}}.items():
+        cases[name] = phases.utility().expected(phases.simulate(values))["utility"]
     cases["Enema's sensitivity 0.5"] = phases.utility().expected(phases.simulate("poor-enema"))["utility"]
     cases |= {f"Experts' correlation {r}": phases.utility().expected(phases.simulate(correlation=r))["utility"] for r in (0.9, 0.811, 0.7, 0.6, 0.5)}
     sensitivity = {name: (*agreement(scores), ", ".join(scores.nlargest(3).index)) for name, scores in cases.items()}
     ranks = {k: phases.utility(k).expected(draws)["rank"] for k in TABLE_5}
     weights = {f"k_X = {k}": [f"{ranks[k][name]} ({own})" for name, own in zip(TOP_SIX, TABLE_5[k], strict=True)] for k in TABLE_5}
+    means = phases.figure_2(draws)
+    plane = dg.cea(means, cost="cost_per_life_year", effect="prevented")
+    plane.attrs["axes"] = {"cost_per_life_year": "Cost per life-year saved (USD)", "prevented": "Cancers prevented per 100,000"}
     switches = phases.utility().switches(draws, "prevented", "savings")
     return {
         "Table 2. The experts' fitted distributions": fits(),
         "Incidence without screening. Per 100,000 a year": phases.incidence_by_age(),
-        "Figure 2. Means per 100,000 people": phases.figure_2(draws),
+        "Figure 1. Months as a visible polyp": partial(dg.plot_experts, model.params["months_visible"].dist, label="Months"),
+        "Figure 2. Means per 100,000 people": means,
+        "Figure 2, drawn. The paper's frontier also counts those dominated by extension": partial(dg.plot_frontier, plane),
         "Table 4. Expected utilities": ranking,
         "Agreement with Table 4": pd.DataFrame.from_dict(sensitivity, "index", columns=["rank correlation", "of the top six", "our top three"]).rename_axis("case"),
         "Table 5. Our ranks by weight, with the paper's in brackets": pd.DataFrame(weights, pd.Index(TOP_SIX, name="regimen")),

@@ -1,6 +1,7 @@
 """Leal's Table 2, in percent: (mean, low, high)."""
 
 import importlib.util
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -37,9 +38,10 @@ def quantities() -> dict[str, tuple[tuple[float, ...], Any]]:
     return rows | {f"Prevalence at {age}": (cell, leal.prevalence(age)) for age, cell in PREVALENCE.items()}
 
 
+@cache
 def posterior() -> Any:
     """The fit that the manual reports."""
-    return dg.fit(leal.evidence, 1500, chains=2, seed=1)
+    return dg.fit(leal.evidence, 3000, chains=2, seed=1)
 
 
 def table_2(fit: Any) -> pd.DataFrame:

@@ -11,6 +11,8 @@ from ..leal.data import INCIDENCE
 from ..pashayan import BANDS, INTERVALS, ages, model
 from ._tables import with_intervals
 
+# Table 2's prevalence over sensitivity, per 100,000. It implies the sensitivities before rounding.
+POOLS = (1606.7, 3303.0, 5981.4, 7897.9)
 TABLE_3 = ((0.10, 0.07, 0.11), (0.15, 0.12, 0.15), (0.23, 0.20, 0.24), (0.31, 0.26, 0.32))
 TABLE_4 = {
     10: ((0.55, 0.52, 0.57), (0.58, 0.56, 0.59), (0.63, 0.61, 0.64), (0.66, 0.63, 0.68)),
@@ -37,10 +39,10 @@ def table_2() -> pd.DataFrame:
     """The paper's incidence for 2002-05 is not printed. This uses Leal's for 2005, from the middle of each band."""
     incidence = {f"{band}-{band + 4}" if band < 85 else "85+": cases / men for (year, band), (cases, men) in INCIDENCE.items() if year == 2005}
     rows = {}
-    for band, cancers, tested, printed in zip(BANDS, paper.CANCERS, paper.TESTED, paper.SOJOURN, strict=True):
+    for band, cancers, tested, printed, pool in zip(BANDS, paper.CANCERS, paper.TESTED, paper.SOJOURN, POOLS, strict=True):
         params = dg.Params()
         prevalence = params.add("prevalence", cancers / tested, dist=dg.Gamma.from_counts(cancers, tested))
-        years = dg.sojourn_time(prevalence, model.values[f"S{band}"], incidence, age=band + 2.5)
+        years = dg.sojourn_time(prevalence, cancers / tested / (pool / 100_000), incidence, age=band + 2.5)
         rows[ages(band)] = (*printed, *_interval(years, params))
     return with_intervals(rows, "age")
 

@@ -17,8 +17,8 @@ from dgraph.output.figures.scene import Scene
 from dgraph.output.saving import write_whole
 from dgraph.output.styles import PAGE_HEIGHT, SMALLEST_TEXT, Style, StyleName, Width, style_named, width_in_points
 
-# Computer Modern at small sizes is this much wider than Times.
-_TIKZ_STRETCH = 1.22
+# Computer Modern, in bold, is this much wider than Times.
+_TIKZ_STRETCH = 1.17
 _FORMATS = ("pdf", "svg", "png", "tex", "tikz", "dot", "gv")
 
 

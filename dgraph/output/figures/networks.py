@@ -20,6 +20,7 @@ from dgraph.output.figures.outline import probability_label
 from dgraph.output.styles import StyleName, Width
 
 LABELS = ("symbols", "numbers", "both", "none")
+_FIRST_CYCLE = "Numbers are for the first cycle."
 MOST_ARROWS, _MOST_LABELLED, _LONGEST_ON_ARROW = 400, 40, 6
 
 
@@ -38,7 +39,8 @@ def state_diagram(
 ) -> Diagram:
     """A chain's states and moves. An absorbing state has a double border, and a tunnel is one state drawn as a stack.
 
-    Long formulas move to a key. With more than 40 arrows, or merged states, the arrows have no labels.
+    Long formulas move to a key. Arrows have no labels if there are over 40, if states are merged, or if the
+    labels would not fit the page.
 
     Parameters
     ----------
@@ -77,7 +79,7 @@ def state_diagram(
         numbers = values_of(expressions := list(map(w.to_sympy, formulas)), {**at, **FIRST_CYCLE})[:, 0]
         texts = {pair: probability_label(f, n, labels, key) for pair, f, n in zip(pairs, formulas, numbers, strict=True)}
         numeric = (e for e, text in zip(expressions, texts.values(), strict=True) if labels != "symbols" or len(text.runs) == 1)
-        notes += ["Numbers are for the first cycle."] * any(symbols_in(e) & CLOCKS and not e.is_Symbol for e in numeric)
+        notes += [_FIRST_CYCLE] * any(symbols_in(e) & CLOCKS and not e.is_Symbol for e in numeric)
     bubbles = {}
     for name in dict.fromkeys(shown.values()):
         members = [state for state in shown if shown[state] == name]
@@ -87,7 +89,11 @@ def state_diagram(
     notes += ["A stack marks a state that counts the time spent in it."] * any(bubble.stacked for bubble in bubbles.values())
     notes += [f"Moves to {', '.join(hidden)} are not drawn."] * bool(hidden)
     arrows = [Arrow(source, target, texts[source, target]) for source, target in pairs]
-    return Network(bubbles, arrows, [words(" ".join(notes))] * bool(notes) + key.lines(texts.values()), page).diagram()
+    figure = Network(bubbles, arrows, [words(" ".join(notes))] * bool(notes) + key.lines(texts.values()), page).diagram()
+    if page.legible(figure._scene) or not any(texts.values()):
+        return figure
+    notes = [note for note in notes if note != _FIRST_CYCLE] + ["The probabilities do not fit: see the transition matrix."]
+    return Network(bubbles, [Arrow(*pair, Label()) for pair in pairs], [words(" ".join(notes))], page).diagram()
 
 
 def evidence_diagram(evidence: Evidence, page: Page) -> Diagram:

@@ -1,11 +1,16 @@
 """Draw a scene as SVG, PDF, PNG or TikZ. `size` is that of its text, in points."""
 
+import base64
 import io
 from collections.abc import Iterator
+from functools import lru_cache
 from xml.sax.saxutils import escape
 
 import matplotlib
+from fontTools import subset
+from fontTools.ttLib import TTFont
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont
 from matplotlib.patches import Polygon
 
 from dgraph.output.figures.lettering import SUBSCRIPT_DROP, Run
@@ -22,8 +27,26 @@ def _placed(text: Text) -> Iterator[tuple[float, float, Run]]:
         x += run.width
 
 
+def _embedded_fonts(scene: Scene) -> str:
+    used: dict[tuple[bool, bool], set[str]] = {}
+    for run in (run for text in scene.texts for run in text.label.runs):
+        used.setdefault((run.italic, run.bold), set()).update(run.text)
+    return "".join(_font_face(*face, "".join(sorted(letters))) for face, letters in used.items())
+
+
+@lru_cache(maxsize=64)
+def _font_face(italic: bool, bold: bool, letters: str) -> str:
+    font = TTFont(findfont(Run("", italic, bold).font(10)), recalcTimestamp=False)
+    subsetter = subset.Subsetter(subset.Options(hinting=False, drop_tables=["FFTM", "GPOS", "GSUB", "GDEF", "MATH"]))
+    subsetter.populate(text=letters)
+    subsetter.subset(font)
+    font.save(buffer := io.BytesIO())
+    face = "font-style:italic;" * italic + "font-weight:bold;" * bold
+    return f"@font-face{{font-family:DgraphSTIX;{face}src:url(data:font/ttf;base64,{base64.b64encode(buffer.getvalue()).decode()})}}"
+
+
 def as_svg(scene: Scene, size: float) -> str:
-    """The text stays text. Each run is held to its width, in whatever font the viewer has."""
+    """The text stays text, with its font embedded. Each run is held to its width, for editors that ignore that."""
     (left, top, _, _), (width, height) = scene.bounds(), scene.size()
 
     def n(value: float) -> str:
@@ -32,7 +55,8 @@ def as_svg(scene: Scene, size: float) -> str:
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width * size:.1f}pt" height="{height * size:.1f}pt" '
         f'viewBox="{n(left)} {n(top)} {n(width)} {n(height)}" stroke-linejoin="round" '
-        "font-family=\"STIXGeneral, 'Times New Roman', Times, 'Liberation Serif', serif\">",
+        "font-family=\"DgraphSTIX, STIXGeneral, 'Times New Roman', Times, 'Liberation Serif', serif\">",
+        f"<style>{_embedded_fonts(scene)}</style>",
         f'<rect x="{n(left)}" y="{n(top)}" width="{n(width)}" height="{n(height)}" fill="#FFFFFF"/>',
     ]
     for line in scene.lines:
@@ -83,7 +107,7 @@ def as_tikz(scene: Scene, size: float) -> str:
         r"% Needs \usepackage[T1]{fontenc} and \usepackage{tikz}.",
         rf"\noindent\resizebox{{\ifdim\width>\linewidth\linewidth\else\width\fi}}{{!}}{{%",
         rf"\begin{{tikzpicture}}[x={size:.3f}pt, y=-{size:.3f}pt, line join=round, inner sep=0pt, "
-        rf"font=\fontsize{{{size:.2f}}}{{{size:.2f}}}\selectfont]",
+        rf"font=\fontsize{{10}}{{10}}\selectfont, every node/.style={{scale={size / 10:.3f}}}]",
         rf"\useasboundingbox ({left:.2f},{top:.2f}) rectangle ({right:.2f},{bottom:.2f});",
     ]
     for line in scene.lines:

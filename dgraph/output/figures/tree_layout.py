@@ -135,11 +135,10 @@ class _Layout:
         for (y, _), name in zip(self.ends, names, strict=True):
             scene.write(x, y + _MIDDLE, name)
         x += max(map(scene.room, names))
-        table = [(header, [item.totals[i] for _, item in self.ends]) for i, header in enumerate(self.columns.headers)]
-        table += [("Probability", [item.reach for _, item in self.ends])] * self.columns.reach
+        table = [(header, _cells([item.totals[i] for _, item in self.ends])) for i, header in enumerate(self.columns.headers)]
+        table += [("Probability", [number(item.reach, 3) for _, item in self.ends])] * self.columns.reach
         top, left = self.ends[0][0] - 1.3, x + 1
-        for header, values in table:
-            cells = [words(text.replace("-", "−")) if value else words("0") for text, value in zip(shown_alike(values, 3), values, strict=True)]
+        for header, cells in table:
             lines = words(header).wrapped(max(3.0, *(cell.width for cell in cells)))
             lines = [words(line.plain.strip()) for line in lines]
             x += 1 + max(map(scene.room, [*cells, *lines]))
@@ -148,6 +147,10 @@ class _Layout:
             for i, line in enumerate(reversed(lines)):
                 scene.write(x, top - 0.45 - i * LINE * 0.92, line, align=1)
         scene.lines += [Line(((left, top), (x, top)))] * bool(table)
+
+
+def _cells(values: list[float]) -> list[Label]:
+    return [words(text.replace("-", "−") if value else "0") for text, value in zip(shown_alike(values, 3), values, strict=True)]
 
 
 def tree_dot(panels: Mapping[str, Item], columns: Columns, notes: Sequence[Label], page: Page) -> str:

@@ -79,7 +79,7 @@ def name_points(ax: Axes, names: Iterable[str], points: np.ndarray, lines: np.nd
     for name, point in zip(names, points, strict=True):
         note = ax.annotate(str(name), point, (0, 0), textcoords="offset points", fontsize="small" if len(points) < 12 else "x-small", ha="center", va="center")
         box = note.get_window_extent()
-        places = [(gap, (gap + box.width / scale / 2 * abs(np.cos(t)) ** 0.5) * np.cos(t), (gap + box.height / scale / 2) * np.sin(t)) for gap in (5, 9, 15, 24, 36, 50) for t in turns]
+        places = [(gap, (gap + box.width / scale / 2 * abs(np.cos(t)) ** 0.5) * np.cos(t), (gap + box.height / scale / 2) * np.sin(t)) for gap in (5, 9, 15, 24, 36, 50, 70, 95) for t in turns]
 
         def clear(place: tuple[float, float, float], box: Bbox = box) -> bool:
             moved = box.translated(place[1] * scale, place[2] * scale)
@@ -88,7 +88,7 @@ def name_points(ax: Axes, names: Iterable[str], points: np.ndarray, lines: np.nd
 
         gap, dx, dy = next(filter(clear, places), places[0])
         note.xyann = (dx, dy)
-        taken.append(box.translated(dx * scale, dy * scale).padded(scale))
+        taken.append(box.translated(dx * scale, dy * scale).padded(2.5 * scale))
         if gap > 5:
             leader = {"arrowstyle": "-", "linewidth": 0.4, "color": "#777777", "shrinkA": np.hypot(dx, dy) - gap, "shrinkB": 2}
             ax.annotate("", point, (dx, dy), textcoords="offset points", arrowprops=leader)

@@ -49,7 +49,7 @@ def plot_tornado(table: pd.DataFrame, ax: Axes | None = None, *, top: int = 12, 
         ticks = [f"{names.get(n, n)}: {shown(b['low'], 3)} to {shown(b['high'], 3)}" + " *" * bool(b["switches"]) for n, b in bars.iterrows()]
         ax.set_yticks(rows, ticks, fontsize="small", parse_math=False)
         label_axes(ax, table.attrs.get("label", "") + "\n* The best strategy changes" * any(map(bool, bars["switches"])), None)
-        ax.locator_params("x", nbins=4)
+        ax.locator_params("x", nbins=5)
         legend(ax, keys)
         return ax
 

@@ -5,8 +5,9 @@ import os
 import platform
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import pandas as pd
@@ -34,7 +35,7 @@ def report(
     n: int = 5000,
     seed: int = 1,
     style: StyleName = "colour",
-    extras: Mapping[str, Mapping[str, pd.DataFrame | Diagram | str]] | None = None,
+    extras: Mapping[str, Mapping[str, pd.DataFrame | Diagram | str | Callable[..., Any]]] | None = None,
 ) -> Path:
     """Write ``index.html``, which works offline, and beside it each figure, equation and table as a file.
 
@@ -45,7 +46,8 @@ def report(
     Parameters
     ----------
     extras
-        Section titles mapped to captions, each mapped to a table, a diagram or a note of your own.
+        Section titles mapped to captions, each mapped to a table, a diagram, a note, or a function that draws a
+        plot when given ``ax`` and ``style``.
     """
     evaluate(model)
     style_named(style)
@@ -68,8 +70,14 @@ def report(
     for title, items in (extras or {}).items():
         page.section(title)
         for caption, item in items.items():
-            add = page.diagram if isinstance(item, Diagram) else page.table
-            page.note(f"{caption}. {item}") if isinstance(item, str) else add(caption, item)  # type: ignore[arg-type]
+            if isinstance(item, str):
+                page.note(f"{caption}. {item}")
+            elif isinstance(item, Diagram):
+                page.diagram(caption, item)
+            elif isinstance(item, pd.DataFrame):
+                page.table(caption, item)
+            else:
+                page.plot(caption, item, size=(6.8, 4.4))
     versions = {"Python": platform.python_version()} | {name: importlib.metadata.version(name) for name in _PACKAGES}
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True)
     filled = {title: items for title, items in page.sections.items() if items}

@@ -16,7 +16,7 @@ from dgraph.analysis.results import evaluate
 from dgraph.analysis.sample import PSA
 from dgraph.analysis.simulation import psa
 from dgraph.analysis.sweeps import scenario_table, sweep, tornado
-from dgraph.analysis.transitions import transition_matrix
+from dgraph.analysis.transitions import chain_of, transition_matrix
 from dgraph.engine.evaluation import best_policy
 from dgraph.engine.written import write
 from dgraph.model.arguments import has_objective, strategy_policy, structure_of
@@ -31,7 +31,7 @@ from dgraph.output.plots.probabilistic import plot_ceac, plot_plane, plot_voi
 from dgraph.output.reporting.page import Page
 from dgraph.output.tabulation import for_readers
 
-_MOST_CHAINS, _MOST_EQUATIONS, _LONGEST_EQUATION, _LONGEST_ENTRY, _BARS = 2, 48, 300, 40, 12
+_MANY_STATES, _MOST_EQUATIONS, _LONGEST_EQUATION, _LONGEST_ENTRY, _BARS = 10, 48, 300, 40, 12
 
 
 @contextmanager
@@ -44,13 +44,14 @@ def _or_why_not(page: Page, what: str) -> Iterator[None]:
 
 
 def _chains(model: Model) -> list[tuple[str, str]]:
-    """The first few distinct chains, each as a strategy that reaches it and its name."""
+    """The first and the last of the distinct chains, each as a strategy that reaches it and its name."""
     structure, inner, found = structure_of(model), best_policy(model, model.values), {}
     for strategy in model.strategies:
         for node in structure.tree(policy=strategy_policy(model, strategy, inner)):
             if node.kind == "markov":
                 found.setdefault(structure.chains[node.id], (strategy, node.name))
-    return list(found.values())[:_MOST_CHAINS]
+    chains = list(found.values())
+    return chains[:1] + chains[1:][-1:]
 
 
 def _titled(strategy: str, chain: str) -> str:
@@ -64,7 +65,10 @@ def structure(page: Page, model: Model) -> None:
             page.diagram("Decision tree", diagram(model, style=page.style))
     for strategy, chain in _chains(model)[:1]:
         with _or_why_not(page, "The state diagram"):
-            page.diagram(f"States of {_titled(strategy, chain)}", state_diagram(model, strategy, chain=chain, style=page.style))
+            states = chain_of(model, strategy, chain)[0].states
+            onward = [s for s in states if len(graph.successors(s)) > 2]
+            hidden = [graph.nodes[s].name for s in states if graph.is_absorbing(s) and len(onward) > _MANY_STATES]
+            page.diagram(f"States of {_titled(strategy, chain)}", state_diagram(model, strategy, chain=chain, hide=hidden, style=page.style))
 
 
 def formulas(page: Page, model: Model) -> None:
@@ -129,13 +133,12 @@ def sensitivity(page: Page, model: Model) -> None:
         if bars.empty:
             raise ModelError("No parameter moves the result.")
         page.plot("Tornado", plot_tornado, bars, size=tornado_size(min(len(bars), _BARS)), top=_BARS)
-        table = bars.drop(columns=["switches", "base"])
+        table = bars.drop(columns=["switches", "base"]).rename(columns={"at_low": "at low", "at_high": "at high"})
         table.attrs["mixed"] = True
         page.table(f"One-way sensitivity. {bars.attrs['label']}; {shown(bars['base'].iloc[0], 5)} in the base case", table)
         widest = bars.index[0]
-        if len(model.strategies) <= 8:
-            outcome = model.effect if focus["outcome"] == "icer" else focus["outcome"]
-            page.plot(f"Sweep of {widest}", plot_sweep, sweep(model, widest, outcome))
+        lines = sweep(model, widest, focus["outcome"], versus=focus.get("versus"))
+        page.plot(f"Sweep of {widest}", plot_sweep, lines[[focus["strategy"]]] if focus["outcome"] == "icer" or len(lines.columns) > 7 else lines)
         if len(model.strategies) > 1 and (has_objective(model) or (model.cost and model.effect)):
             found = pd.concat({name: thresholds(model, name) for name in bars.index[:3]}, names=["parameter"])
             table = found.droplevel(1).drop(columns="formula")
@@ -152,7 +155,9 @@ def uncertainty(page: Page, model: Model, n: int, seed: int) -> None:
         return
     with _or_why_not(page, "The PSA"):
         sample = psa(model, n, seed=seed)
-        summary = sample.summary()
+        shown_outcomes = [o for o in model.outcomes if o in (model.cost, model.effect, model.maximize, model.minimize)]
+        summary = sample.summary().loc[shown_outcomes or list(model.outcomes)].rename(index=model.labels, level="outcome")
+        summary["se"] = summary["se"].map(lambda error: float(f"{error:.2g}"))
         summary.attrs["mixed"] = True
         page.table(f"PSA. Per person, over {n:,} draws: the mean, its Monte Carlo error, the SD and the 95% interval", summary)
         if len(model.strategies) > 1 and (has_objective(model) or (model.cost and model.effect)):

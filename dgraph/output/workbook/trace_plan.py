@@ -1,5 +1,6 @@
 """The columns of a chain's trace sheet, each an expression of the inputs and of other columns."""
 
+import itertools
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Literal
@@ -13,10 +14,12 @@ from dgraph.model.structure import NodeId, Structure
 
 Place = tuple[NodeId, int]
 Block = Literal["Time", "Trace", "Outcomes in the row", "Weights and discounting", "Transition probabilities", "Branches and amounts"]
-WEIGHT = "Weight"
 
 
-@dataclass
+_numbers = itertools.count()
+
+
+@dataclass(eq=False)
 class Column:
     """`formula` holds from row 1 on, or with no `first` from row 0. A column about moves has no last row."""
 
@@ -27,7 +30,9 @@ class Column:
     of_moves: bool = False
 
     def __post_init__(self) -> None:
-        self.here, self.above = sympy.Symbol(f"[{id(self)}]"), sympy.Symbol(f"[{id(self)}-1]")
+        # Brackets keep these apart from parameters, and the padding keeps formulas in the order of the columns.
+        name = f"[{next(_numbers):09}]"
+        self.here, self.above = sympy.Symbol(name), sympy.Symbol(f"{name} above")
 
 
 class TracePlan:
@@ -126,7 +131,7 @@ class TracePlan:
         ]
         if not yearly and not self._paid[outcome]:
             return []
-        weight = self._column("Weights and discounting", f"{WEIGHT}: {outcome}", None)
+        weight = self._column("Weights and discounting", f"Weight: {outcome}", None)
         self.weights[weight] = outcome
         factor = self._column("Weights and discounting", f"Discount: {outcome}", (1 + self.timing.rate(outcome)) ** -self.time.here)
         parts = []
