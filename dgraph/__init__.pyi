@@ -26,7 +26,7 @@ from .analysis.simulation import psa as psa
 from .analysis.stated import conventions as conventions
 from .analysis.sweeps import scenario_table as scenario_table
 from .analysis.sweeps import sweep as sweep
-from .analysis.sweeps import tornado as tornado
+from .analysis.swings import tornado as tornado
 from .analysis.transitions import recurrence as recurrence
 from .analysis.transitions import transition_matrix as transition_matrix
 from .analysis.variance import delta_method as delta_method
@@ -70,12 +70,12 @@ from .model.expressions import REST as REST
 from .model.expressions import cycle as cycle
 from .model.expressions import dwell as dwell
 from .model.expressions import time as time
+from .model.families import PERT as PERT
 from .model.families import Beta as Beta
 from .model.families import Gamma as Gamma
-from .model.families import LogNormal as LogNormal
 from .model.families import Logistic as Logistic
+from .model.families import LogNormal as LogNormal
 from .model.families import Normal as Normal
-from .model.families import PERT as PERT
 from .model.families import Triangular as Triangular
 from .model.families import Uniform as Uniform
 from .model.families import Weibull as Weibull

@@ -13,7 +13,9 @@ def ages(band: int) -> str:
     return f"{band}-{band + 4}"
 
 
-def by_band(name: str, label: str, values: tuple, table: str, dists: tuple = (None,) * 4, **fields: str) -> dict[int, Expr]:
+def by_band(
+    name: str, label: str, values: tuple, table: str, dists: tuple = (None,) * 4, **fields: str
+) -> dict[int, Expr]:
     described: dict = {"source": f"{PAPER}, {table}", "basis": "reported", **fields}
     rows = zip(BANDS, values, dists, strict=True)
     return {b: params.add(f"{name}{b}", v, label=f"{label}, {ages(b)}", dist=d, **described) for b, v, d in rows}
@@ -61,7 +63,12 @@ for band in BANDS:
 model = dg.Model(
     dg.decision("Age and interval", options),
     params,
-    outcomes={"screen_detected": "Screen-detected", "interval": "Interval", "advanced": "Advanced", "overdiagnosed": "Overdiagnosed"},
+    outcomes={
+        "screen_detected": "Screen-detected",
+        "interval": "Interval",
+        "advanced": "Advanced",
+        "overdiagnosed": "Overdiagnosed",
+    },
     scenarios={"printed-sojourn": {f"m{band}": row[0] for band, row in zip(BANDS, SOJOURN, strict=True)}},
     per=100,
     title="Pashayan: sojourn time, overdiagnosis and stage shift",

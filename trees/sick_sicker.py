@@ -37,7 +37,9 @@ def moves(stay: str, death_rate: Expr, **rates: Expr) -> dg.Node:
     """Death is settled first; the other moves are among survivors."""
     onward = {to: (dg.rate_to_probability(rate), dg.goto(to)) for to, rate in rates.items()}
     alive = dg.chance("Course", {**onward, stay: (dg.REST, dg.goto(stay))}) if rates else dg.goto(stay)
-    return dg.chance("Survival", {"dies": (dg.rate_to_probability(death_rate), dg.goto("D")), "lives": (dg.REST, alive)})
+    return dg.chance(
+        "Survival", {"dies": (dg.rate_to_probability(death_rate), dg.goto("D")), "lives": (dg.REST, alive)}
+    )
 
 
 def course(a: bool = False, b: bool = False) -> dg.Node:

@@ -19,7 +19,9 @@ def prices(psa: PSA, wtp: Prices) -> list[float | None]:
     as_psa(psa)
     if wtp is None:
         return [None]
-    return [as_number(price, "wtp") for price in (wtp if isinstance(wtp, Iterable) and not isinstance(wtp, str) else [wtp])]
+    return [
+        as_number(price, "wtp") for price in (wtp if isinstance(wtp, Iterable) and not isinstance(wtp, str) else [wtp])
+    ]
 
 
 def best_shares(scores: np.ndarray) -> np.ndarray:
@@ -72,5 +74,11 @@ def ceaf(psa: PSA, wtp: Prices = None) -> pd.DataFrame:
     grid = None if wtp is None else [price for price in prices(psa, wtp) if price is not None]
     choice, shares = expected_loss(psa, grid).to_numpy().argmin(axis=1), ceac(psa, grid)
     share = shares.to_numpy()[np.arange(len(choice)), choice]
-    columns = {"strategy": shares.columns[choice], "probability": share, "se": np.sqrt(share * (1 - share) / len(psa.draws))}
-    return with_conventions(pd.DataFrame({k: np.asarray(v) for k, v in columns.items()}, shares.index), psa.model, psa.model.values)
+    columns = {
+        "strategy": shares.columns[choice],
+        "probability": share,
+        "se": np.sqrt(share * (1 - share) / len(psa.draws)),
+    }
+    return with_conventions(
+        pd.DataFrame({k: np.asarray(v) for k, v in columns.items()}, shares.index), psa.model, psa.model.values
+    )

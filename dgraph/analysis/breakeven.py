@@ -52,7 +52,11 @@ def thresholds(
         raise unknown("kind of threshold", of, ("choice", "frontier"))
     span, compared = span_of(model, name, range), expand_policies(model)
     names = compared.strategies
-    found = choice_switches(compared, name, at, wtp, span) if of == "choice" else frontier_switches(compared, name, at, span)
+    found = (
+        choice_switches(compared, name, at, wtp, span)
+        if of == "choice"
+        else frontier_switches(compared, name, at, span)
+    )
     rows = []
     for switch in found:
         sides = [names[s] if of == "choice" else tuple(names[i] for i in s) for s in (switch.before, switch.after)]
@@ -79,8 +83,12 @@ def _margins(model: Model, switch: Switch, of: str, wtp: float | None) -> Iterat
     for frontier, other in ((switch.before, switch.after), (switch.after, switch.before)):
         for a, b, c in zip(frontier, frontier[1:], frontier[2:], strict=False):
             if b not in other:
-                yield w.subtract(w.multiply(gap(cost, b, a), gap(effect, c, b)), w.multiply(gap(cost, c, b), gap(effect, b, a)))
-    for a, b in itertools.permutations({*switch.before[:2], *switch.after[:2], *switch.before[-2:], *switch.after[-2:]}, 2):
+                yield w.subtract(
+                    w.multiply(gap(cost, b, a), gap(effect, c, b)), w.multiply(gap(cost, c, b), gap(effect, b, a))
+                )
+    for a, b in itertools.permutations(
+        {*switch.before[:2], *switch.after[:2], *switch.before[-2:], *switch.after[-2:]}, 2
+    ):
         if a < b:
             yield from (gap(cost, a, b), gap(effect, a, b))
 
@@ -110,7 +118,9 @@ def _roots(margin: Written, x: sympy.Symbol) -> list[Written]:
             return [w.divide(w.negated(c), b)]
         if c is w.ZERO:
             return [w.divide(w.multiply(w.write(sympy.Integer(-2)), b), bend)]
-        root = w.write(sympy.sqrt(w.to_sympy(w.subtract(w.power(b, 2), w.multiply(w.write(sympy.Integer(2)), bend, c)))))
+        root = w.write(
+            sympy.sqrt(w.to_sympy(w.subtract(w.power(b, 2), w.multiply(w.write(sympy.Integer(2)), bend, c))))
+        )
         return [w.divide(w.subtract(signed, b), bend) for signed in (root, w.negated(root))]
     if margin.size > _SMALL_ENOUGH_FOR_SYMPY:
         return []

@@ -46,10 +46,16 @@ def evpi_of_node(model: Model, node: str, values: Values | str | None = None, *,
             revised = np.divide(joint, belief, out=revised, where=belief > 0)
         elif below:
             if not np.allclose(below, below[0], rtol=0, atol=1e-9):
-                raise tree.structure.error(vertex.id, f"the probabilities of '{node}' differ by branch, so it is not one event.")
+                raise tree.structure.error(
+                    vertex.id, f"the probabilities of '{node}' differ by branch, so it is not one event."
+                )
             beliefs[vertex.id] = below[0]
         onward = np.array([worth[branch.target] for branch in branches]).reshape(len(branches), len(labels) + 1)
-        later = onward.max(axis=0) if vertex.kind == "decision" else (np.column_stack([revised, chances]) * onward).sum(axis=0)
+        later = (
+            onward.max(axis=0)
+            if vertex.kind == "decision"
+            else (np.column_stack([revised, chances]) * onward).sum(axis=0)
+        )
         worth[vertex.id] = later + sum(w * tree.pays[vertex.id].get(outcome, 0.0) for outcome, w in weights.items())
     at_root = worth[tree.structure.root]
     return Estimate(max(float(beliefs[tree.structure.root] @ at_root[:-1] - at_root[-1]), 0.0), 0.0, "exact rollback")

@@ -87,7 +87,12 @@ class Conditioning:
 
 
 def _inner_means(
-    program: Program, sampler: Sampler, index: int, inner: int, fixed: Mapping[str, Any], known: Mapping[str, np.ndarray]
+    program: Program,
+    sampler: Sampler,
+    index: int,
+    inner: int,
+    fixed: Mapping[str, Any],
+    known: Mapping[str, np.ndarray],
 ) -> tuple[np.ndarray, tuple | None]:
     outer = len(next(iter(known.values())))
     inputs = {**fixed, **{name: np.repeat(v, inner) for name, v in known.items()}, **sampler.draw(index, outer * inner)}

@@ -8,9 +8,9 @@ import sympy
 
 from dgraph.engine import written as w
 from dgraph.engine.closed_forms import Earnings, chain_formula
-from dgraph.engine.power_sums import NoClosedForm
 from dgraph.engine.evaluation import best_policy
 from dgraph.engine.ordered import ordered
+from dgraph.engine.power_sums import NoClosedForm
 from dgraph.engine.rollback import chance_of, roll_back
 from dgraph.engine.written import Written
 from dgraph.model.arguments import (
@@ -87,7 +87,7 @@ def derivative(
 
 
 def subformulas(
-    model: Model, outcome: str | None = None, strategy: str | None = None, *, size: int = 20, **options: Any
+    model: Model, outcome: str | None = None, strategy: str | None = None, *, size: int = 12, **options: Any
 ) -> list[Subformula]:
     """A `formula`, whose keywords it takes, as named parts. Each uses only earlier ones; the last is the whole.
 
@@ -193,7 +193,9 @@ def written_formula(
     if outcome in model.outcomes or (outcome is None and state is not None):
         return increment(outcome)
     if outcome not in (ICER, NET_BENEFIT):
-        raise unknown("outcome", outcome, [*model.outcomes, *((ICER, NET_BENEFIT) if model.cost and model.effect else ())])
+        raise unknown(
+            "outcome", outcome, [*model.outcomes, *((ICER, NET_BENEFIT) if model.cost and model.effect else ())]
+        )
     cost, effect = map(increment, cost_and_effect(model))
     if outcome == NET_BENEFIT:
         price = as_expression(willingness_to_pay(model, None) if wtp is None else wtp, "wtp")

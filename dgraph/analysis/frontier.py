@@ -1,5 +1,6 @@
 """The cost-effectiveness frontier."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -90,7 +91,7 @@ def dominance(costs: Sequence[float], effects: Sequence[float]) -> tuple[list[st
         while len(hull) > 1 and _ratio(hull[-2], hull[-1]) > _ratio(hull[-1], candidate) * (1 + _TIE):
             hull.pop()
         hull.append(candidate)
-    before = {later: points.index(earlier) for earlier, later in zip(hull, hull[1:], strict=False)}
+    before = {later: points.index(earlier) for earlier, later in itertools.pairwise(hull)}
     status = {**dict.fromkeys(undominated, "extended"), **dict.fromkeys(hull, "frontier")}
     return [status.get(p, "dominated") for p in points], [before.get(p) for p in points]
 

@@ -103,7 +103,9 @@ def information_table(psa: PSA, wtp: float | None, groups: Sequence[Sequence[str
     """The EVPI, then the EVPPI of each group, or by default of each parameter, highest first."""
     partial = {", ".join(group): evppi(psa, group, wtp) for group in groups or [[name] for name in psa.draws]}
     rows = [("all (EVPI)", evpi(psa, wtp)), *sorted(partial.items(), key=lambda item: -item[1].value)]
-    return pd.DataFrame([vars(estimate) for _, estimate in rows], pd.Index([name for name, _ in rows], name="parameters"))
+    return pd.DataFrame(
+        [vars(estimate) for _, estimate in rows], pd.Index([name for name, _ in rows], name="parameters")
+    )
 
 
 def evsi(
@@ -134,7 +136,9 @@ def evsi(
     names, size = _uncertain(as_psa(psa), parameters), as_count(n, "n", least=1)
     truth, rng = psa.draws[names].to_numpy().T, stream(psa.seed, 2**31, size)
     if sd is None and (truth.min() < 0 or truth.max() > 1):
-        raise ModelError(f"A binomial study observes probabilities, but some draws of {quoted(names)} are outside [0, 1].")
+        raise ModelError(
+            f"A binomial study observes probabilities, but some draws of {quoted(names)} are outside [0, 1]."
+        )
     observed = rng.binomial(size, truth) / size if sd is None else rng.normal(truth, sd / np.sqrt(size))
     given = Conditioning(psa, names, wtp)
     priors = [psa._sampled.get((name,)) for name in names]
@@ -156,7 +160,9 @@ def _prior_sample_size(prior: Any, sd: float | None) -> float | None:
 
 def _regressed(psa: PSA, predictors: np.ndarray, wtp: float | None) -> Estimate:
     if not captures_interactions(*predictors.shape):
-        raise ModelError(f"{len(psa.draws):,} draws are too few to regress on {len(predictors)} parameters. Draw more, or ask for fewer.")
+        raise ModelError(
+            f"{len(psa.draws):,} draws are too few to regress on {len(predictors)} parameters. Draw more, or ask for fewer."
+        )
     scores = psa._objective(wtp)
     increments = scores - scores[scores.mean(axis=1).argmax()]
     return _gain(conditional_means(predictors, increments), "regression with interactions", increments)

@@ -27,7 +27,11 @@ def outcomes_along(model: Model, inputs: Mapping[str, Any], wtp: float | None) -
     try:
         return expected(model, inputs, wtp=wtp)
     except InvalidValues as error:
-        varied = quoted(name for name, value in inputs.items() if np.ndim(value))
+        varied = quoted(
+            name
+            for name, value in inputs.items()
+            if np.ndim(value) and value[error.invalid.argmax()] != model.values[name]
+        )
         raise ModelError(f"While varying {varied}: {error}" if varied else str(error), error.origin) from None
 
 

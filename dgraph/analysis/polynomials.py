@@ -38,7 +38,9 @@ class Polynomials:
         uses = Dependence(b, {name: 1 << i for i, name in enumerate(names)}).uses
 
         def operands(value: int) -> tuple[int, ...]:
-            return b.nodes[value][1:] if uses[value] and b.nodes[value][0] in ("add", "sub", "mul", "div", "pow") else ()
+            return (
+                b.nodes[value][1:] if uses[value] and b.nodes[value][0] in ("add", "sub", "mul", "div", "pow") else ()
+            )
 
         order = children_first(values, operands)
         fixed = [value for value in order if not uses[value]]

@@ -49,7 +49,9 @@ class Utility:
             for symbol in function.free_symbols:
                 if str(symbol) != name and str(symbol) not in self._params:
                     raise unknown("symbol", symbol, [name, *self._params], f"In the utility of '{name}'")
-        self.weights = {self._term(term): as_number(weight, f"The weight of {term}") for term, weight in weights.items()}
+        self.weights = {
+            self._term(term): as_number(weight, f"The weight of {term}") for term, weight in weights.items()
+        }
         if len(self.weights) < len(weights):
             raise ModelError("Two weights are given for the same attributes.")
         if idle := [name for name in self.functions if not any(name in term for term in self.weights)]:
@@ -67,13 +69,21 @@ class Utility:
     @property
     def formula(self) -> sympy.Expr:
         """The whole utility as one expression."""
-        return sympy.Add(*(weight * math.prod(self.functions[n] for n in term) for term, weight in self.weights.items()))
+        return sympy.Add(
+            *(weight * math.prod(self.functions[n] for n in term) for term, weight in self.weights.items())
+        )
 
     def _terms(self, levels: Levels) -> dict[tuple[str, ...], pd.DataFrame]:
         """Each weight's factor, as draws by strategies."""
-        given = {n: levels.outcome(n) for n in self.functions} if isinstance(levels, PSA) else {str(n): f for n, f in levels.items()}
+        given = (
+            {n: levels.outcome(n) for n in self.functions}
+            if isinstance(levels, PSA)
+            else {str(n): f for n, f in levels.items()}
+        )
         if set(given) != set(self.functions):
-            raise ModelError(f"Give a table of draws by strategies for each of {quoted(self.functions)}, not {quoted(given)}.")
+            raise ModelError(
+                f"Give a table of draws by strategies for each of {quoted(self.functions)}, not {quoted(given)}."
+            )
         first, singles = next(iter(given.values())), {}
         for name, frame in given.items():
             if not (frame.index.equals(first.index) and frame.columns.equals(first.columns)):

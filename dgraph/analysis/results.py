@@ -32,7 +32,9 @@ def evaluate(model: Model, values: Values | str | None = None) -> pd.DataFrame:
     return with_conventions(frame, model, at)
 
 
-def gradient(model: Model, outcome: str, values: Values | str | None = None, *, wtp: float | None = None) -> pd.DataFrame:
+def gradient(
+    model: Model, outcome: str, values: Values | str | None = None, *, wtp: float | None = None
+) -> pd.DataFrame:
     """Exact derivatives of an outcome, or of ``"net_benefit"`` at `wtp`: strategies by parameters.
 
     They come from reverse-mode differentiation (Griewank and Walther, *Evaluating Derivatives*, 2008), so all
@@ -49,7 +51,9 @@ def gradient(model: Model, outcome: str, values: Values | str | None = None, *, 
     return with_conventions(frame, model, at)
 
 
-def elasticity(model: Model, outcome: str, values: Values | str | None = None, *, wtp: float | None = None) -> pd.DataFrame:
+def elasticity(
+    model: Model, outcome: str, values: Values | str | None = None, *, wtp: float | None = None
+) -> pd.DataFrame:
     """The percentage change in an outcome for each 1% change in a parameter. NaN where the outcome is 0.
 
     Examples
@@ -59,5 +63,7 @@ def elasticity(model: Model, outcome: str, values: Values | str | None = None, *
     """
     at = point(model, values)
     level = weigh(model, expected(model, at, wtp=wtp), outcome_weights(model, outcome, wtp))
-    frame = gradient(model, outcome, values, wtp=wtp) * np.array(list(at.values())) / np.where(level == 0, np.nan, level)
+    frame = (
+        gradient(model, outcome, values, wtp=wtp) * np.array(list(at.values())) / np.where(level == 0, np.nan, level)
+    )
     return with_conventions(frame + 0.0, model, at)

@@ -63,14 +63,23 @@ def psa(
     ((1000, 16), (1000, 4))
     """
     structure_of(model)
-    for name, given, known in (("sampling", sampling, ("random", "lhs", "sobol")), ("invalid", invalid, ("error", "drop"))):
+    for name, given, known in (
+        ("sampling", sampling, ("random", "lhs", "sobol")),
+        ("invalid", invalid, ("error", "drop")),
+    ):
         if given not in known:
             raise unknown(f"{name} setting", given, known)
     held = model._changes(values)
     model = model.with_values(held) if held else model
     own = _own_draws(model, draws, n, held)
     n = len(next(iter(own.values()))) if own else as_count(n, "The number of draws", least=1)
-    seed = secrets.randbits(32) if seed is None else seed if isinstance(seed, int) and seed >= 0 else as_count(seed, "seed")
+    seed = (
+        secrets.randbits(32)
+        if seed is None
+        else seed
+        if isinstance(seed, int) and seed >= 0
+        else as_count(seed, "seed")
+    )
     sampler = Sampler(model.params.holding([*held, *own]).groups(), seed)
     names = [*sampler.names, *own]
     if not names:
@@ -83,7 +92,14 @@ def psa(
         sampler.fill_with_design(sampling, design)
     parts = [slice(start, min(start + CHUNK, n)) for start in range(0, n, CHUNK)]
     tasks = (
-        (program, sampler, i, part.stop - part.start, None if design is None else design[:, part], dict(model.values) | {name: column[part] for name, column in own.items()})
+        (
+            program,
+            sampler,
+            i,
+            part.stop - part.start,
+            None if design is None else design[:, part],
+            dict(model.values) | {name: column[part] for name, column in own.items()},
+        )
         for i, part in enumerate(parts)
     )
     failed: dict[int, np.ndarray] = {}
@@ -124,14 +140,20 @@ def _own_draws(model: Model, draws: Any, n: int | None, held: Mapping[str, float
         if name in columns or name in held:
             raise ModelError(f"'{name}' is given twice, in the draws or in values=.")
         numeric = cells.dtype.kind in "iuf"
-        good = np.isfinite(cells.to_numpy(float, na_value=np.nan)) if numeric else cells.map(lambda c: isinstance(c, float | int) and np.isfinite(c))
+        good = (
+            np.isfinite(cells.to_numpy(float, na_value=np.nan))
+            if numeric
+            else cells.map(lambda c: isinstance(c, float | int) and np.isfinite(c))
+        )
         if not np.all(good):
             row = int(np.argmin(good))
             raise ModelError(f"Draw {row} of '{name}' is {cells[row]!r}, which is not a finite number.")
         columns[name] = cells.to_numpy(float)
     lengths = {len(column) for column in columns.values()}
     if len(lengths) != 1 or 0 in lengths:
-        raise ModelError("draws must hold at least one of the model's parameters, with the same number of rows for each.")
+        raise ModelError(
+            "draws must hold at least one of the model's parameters, with the same number of rows for each."
+        )
     (rows,) = lengths
     n = rows if n is None else as_count(n, "The number of draws", least=1)
     if n > rows:
@@ -144,7 +166,10 @@ def _invalid_draws(form: Compiled, inputs: Mapping[str, Any], failed: Mapping[in
     places: dict[Any, list[int]] = {}
     for check in sorted(failed, key=lambda check: (check == NOT_FINITE, check)):
         places.setdefault(None if check == NOT_FINITE else form.sites[check].node, []).append(check)
-    lines, origin = [f"{invalid.sum():,} of {len(invalid):,} draws ({invalid.mean():.1%}) make the model invalid."], None
+    lines, origin = (
+        [f"{invalid.sum():,} of {len(invalid):,} draws ({invalid.mean():.1%}) make the model invalid."],
+        None,
+    )
     for checks in list(places.values())[:3]:
         draw = int(failed[checks[0]].argmax())
         cause = explain(form, checks[0], at_draw(inputs, draw))

@@ -59,7 +59,9 @@ def describe(model: Model, at: Mapping[str, Any]) -> str:
 
 def _timing(timing: Timing, outcomes: tuple[str, ...], at: Mapping[str, Any]) -> str:
     length = f"{Text().text(timing.cycle_length)} year{'s' * bool(timing.cycle_length > 1)}"
-    horizon = f"cycles of {length}, until absorption" if timing.cycles is None else f"{timing.cycles} cycles of {length}"
+    horizon = (
+        f"cycles of {length}, until absorption" if timing.cycles is None else f"{timing.cycles} cycles of {length}"
+    )
     alike: dict[str, list[str]] = {}
     for outcome in outcomes:
         treatment = f"{_discounting(timing.rate(outcome), at)}; counted {_counting(timing.rule(outcome))}"

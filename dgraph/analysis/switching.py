@@ -31,7 +31,9 @@ class Switch:
         return float(f"{sum(self.bracket) / 2:.12g}")
 
 
-def choice_switches(model: Model, name: str, at: Mapping[str, float], wtp: float | None, span: tuple[float, float]) -> list[Switch]:
+def choice_switches(
+    model: Model, name: str, at: Mapping[str, float], wtp: float | None, span: tuple[float, float]
+) -> list[Switch]:
     """Where the position of the best strategy changes."""
 
     def scan(grid: np.ndarray) -> tuple[Sequence[Hashable], np.ndarray]:
@@ -51,10 +53,19 @@ def frontier_switches(model: Model, name: str, at: Mapping[str, float], span: tu
         verdicts = []
         for cost, effect in zip(costs.T.tolist(), effects.T.tolist(), strict=True):
             status = dominance(cost, effect)[0]
-            verdicts.append(tuple(sorted((s for s in range(len(cost)) if status[s] == "frontier"), key=lambda s, c=cost: (float(f"{c[s]:.11g}"), s))))
+            verdicts.append(
+                tuple(
+                    sorted(
+                        (s for s in range(len(cost)) if status[s] == "frontier"),
+                        key=lambda s, c=cost: (float(f"{c[s]:.11g}"), s),
+                    )
+                )
+            )
         margins = [side - side[end] for end in {v[i] for v in verdicts for i in (0, -1)} for side in (costs, effects)]
         for a, b in {pair for verdict in verdicts for pair in itertools.pairwise(verdict)}:
-            margins.append((costs - costs[a]) * (effects[b] - effects[a]) - (effects - effects[a]) * (costs[b] - costs[a]))
+            margins.append(
+                (costs - costs[a]) * (effects[b] - effects[a]) - (effects - effects[a]) * (costs[b] - costs[a])
+            )
         return verdicts, np.vstack(margins)
 
     return _switches(scan, *span)
@@ -70,7 +81,9 @@ def _switches(scan: Scan, low: float, high: float) -> list[Switch]:
     seen = dict(zip(grid.tolist(), verdicts, strict=True))
     grids, tables = [grid], [margins]
     for _ in range(4):
-        cells = [(g[i], g[i + 1]) for g, table in zip(grids, tables, strict=True) for i in _crowded(table)][:_MOST_CELLS]
+        cells = [(g[i], g[i + 1]) for g, table in zip(grids, tables, strict=True) for i in _crowded(table)][
+            :_MOST_CELLS
+        ]
         if not cells:
             break
         grids = [np.linspace(a, b, _SPLIT + 1) for a, b in cells]
@@ -82,7 +95,7 @@ def _switches(scan: Scan, low: float, high: float) -> list[Switch]:
         wide = [(a, b) for a, b in changes if b - a > 1e-14 * max(abs(a), abs(b), 1e-3 * (high - low))]
         if not wide:
             return _merged([Switch((a, b), seen[a], seen[b]) for a, b in changes], low, high)
-        inner = np.concatenate([np.linspace(a, b, _SPLIT + 1)[1:-1] for a, b in wide[:_MOST_CELLS]])
+        inner = np.concatenate([np.linspace(a, b, 4 * _SPLIT + 1)[1:-1] for a, b in wide[:_MOST_CELLS]])
         seen.update(zip(inner.tolist(), scan(inner)[0], strict=True))
 
 

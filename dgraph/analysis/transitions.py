@@ -46,7 +46,9 @@ class Recurrence:
             terms = (w.multiply(w.write(sympy.Symbol(f"x[{state}](t)")), w.write(e)) for state, e in weights.items())
             return Text().text(w.add(*terms))
 
-        lines = [", ".join(f"x[{s}](0) = {e}" for s, e in start.items() if e != 0) for _, start in self.starts.iterrows()]
+        lines = [
+            ", ".join(f"x[{s}](0) = {e}" for s, e in start.items() if e != 0) for _, start in self.starts.iterrows()
+        ]
         lines += [f"x[{state}](t + 1) = {combination(self.matrix[state])}" for state in self.matrix]
         for title, table in (("a year in row t", self.yearly), ("on moves out of row t", self.per_move)):
             lines += [f"{outcome}, {title} = {combination(table[outcome])}" for outcome in table if any(table[outcome])]
@@ -55,7 +57,9 @@ class Recurrence:
         return "\n".join([*lines, self.conventions])
 
 
-def transition_matrix(model: Model, strategy: str | None = None, *, chain: str | None = None, cycle: int | None = None) -> pd.DataFrame:
+def transition_matrix(
+    model: Model, strategy: str | None = None, *, chain: str | None = None, cycle: int | None = None
+) -> pd.DataFrame:
     """The probability of moving from each state (row) to each (column), as sympy expressions.
 
     Routes between the same two states are added. Entries hold `dg.cycle`, `dg.time` and `dg.dwell` where they vary.
@@ -93,7 +97,11 @@ def recurrence(model: Model, strategy: str | None = None, *, chain: str | None =
 def chain_of(model: Model, strategy: str | None, name: str | None) -> tuple[Chain, list[NodeId]]:
     """The one chain that is meant, and the Markov nodes by which the strategy enters it."""
     structure = structure_of(model)
-    if strategy is None and len(model.strategies) > 1 and len(named := {c for c in structure.chains.values() if name in (None, c.name)}) == 1:
+    if (
+        strategy is None
+        and len(model.strategies) > 1
+        and len(named := {c for c in structure.chains.values() if name in (None, c.name)}) == 1
+    ):
         return (next(iter(named)), [entry for entry, chain in structure.chains.items() if chain in named])
     reached = list(entries(model, strategy, model.values, name))
     if len({structure.chains[entry] for entry in reached}) > 1:

@@ -12,7 +12,9 @@ from dgraph.model.loading import bundled_names, published
 
 def diagram(
     name: Name,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help=".pdf, .svg, .png, .tex or .dot. By default, print DOT.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help=".pdf, .svg, .png, .tex or .dot. By default, print DOT.")
+    ] = None,
     strategy: Strategy = None,
     labels: Annotated[Literal["symbols", "numbers", "both", "none"], typer.Option()] = "symbols",
     node: Annotated[str | None, typer.Option(help="Draw from this node, or the moves of this state.")] = None,
@@ -42,7 +44,11 @@ def diagram(
     else:
         figure = dg.diagram(model, strategy, node=node, depth=depth, fold=fold or (), rollback=rollback, **look)
     for number, part in enumerate(figure.panels() if panels else [figure], 1):
-        print(part.source if output is None else part.save(output.with_stem(f"{output.stem}-{number}") if panels else output, dpi))
+        print(
+            part.source
+            if output is None
+            else part.save(output.with_stem(f"{output.stem}-{number}") if panels else output, dpi)
+        )
 
 
 def report(

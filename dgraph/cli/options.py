@@ -9,11 +9,20 @@ import dgraph as dg
 from dgraph.model.core import Model
 from dgraph.model.errors import ModelError
 
-Name = Annotated[str, typer.Argument(metavar="MODEL", help="A bundled name, or the path of a Python file, which is run.")]
-Sets = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter. Repeatable.")]
+Name = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A bundled name, or the path of a Python file, which is run.")
+]
+Sets = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter. Repeatable.")
+]
 Scenario = Annotated[str | None, typer.Option(help="One of the model's scenarios.")]
-ParamsFile = Annotated[Path | None, typer.Option("--params", metavar="FILE", help="Parameters from a CSV or xlsx file.")]
-Format = Annotated[Literal["table", "json", "csv", "markdown", "latex"], typer.Option(help="JSON and CSV are per person, with every digit.")]
+ParamsFile = Annotated[
+    Path | None, typer.Option("--params", metavar="FILE", help="Parameters from a CSV or xlsx file.")
+]
+Format = Annotated[
+    Literal["table", "json", "csv", "markdown", "latex"],
+    typer.Option(help="JSON and CSV are per person, with every digit."),
+]
 Strategy = Annotated[str | None, typer.Option("--strategy", "-s", help="A strategy's name.")]
 Versus = Annotated[str | None, typer.Option(help="Give increments over this strategy.")]
 Wtp = Annotated[float | None, typer.Option(help="Willingness to pay for one unit of effect.")]
@@ -40,7 +49,9 @@ def _given_values(model: Model, sets: list[str] | None, scenario: str | None) ->
     return values
 
 
-def chosen_model(name: str, sets: list[str] | None, scenario: str | None, params: Path | None, hold: bool = False) -> Model:
+def chosen_model(
+    name: str, sets: list[str] | None, scenario: str | None, params: Path | None, hold: bool = False
+) -> Model:
     """The model with its base case changed: by the file, then the scenario, then ``--set``.
 
     With `hold`, a value from the scenario or ``--set`` also replaces its distribution, as in `dg.psa`.

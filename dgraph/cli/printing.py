@@ -22,7 +22,13 @@ from dgraph.output.tabulation import flat_columns, format_table, readable_column
 def show(tables: Mapping[str, pd.DataFrame], format: str, note: str = "") -> None:
     """Tables by title. JSON is one object of them, each a list of rows."""
     if format == "json":
-        print(json.dumps({title: _records(table) for title, table in tables.items()} | {"note": note}, indent=2, ensure_ascii=False))
+        print(
+            json.dumps(
+                {title: _records(table) for title, table in tables.items()} | {"note": note},
+                indent=2,
+                ensure_ascii=False,
+            )
+        )
     elif format != "table":
         print("\n\n".join(format_table(table, format).rstrip() for table in tables.values()))  # type: ignore[arg-type]
     else:
@@ -40,18 +46,33 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
         return str(cell) if isinstance(cell, sympy.Basic) else cell
 
     columns = flat_columns(table)
-    return [dict(zip((name for name, _ in columns), map(plain, row), strict=True)) for row in zip(*(c for _, c in columns), strict=True)]
+    return [
+        dict(zip((name for name, _ in columns), map(plain, row), strict=True))
+        for row in zip(*(c for _, c in columns), strict=True)
+    ]
 
 
 def _print_table(title: str, frame: pd.DataFrame) -> None:
-    table, columns = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True), readable_columns(frame)
+    table, columns = (
+        Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True),
+        readable_columns(frame),
+    )
     least = 0
     for column in columns:
         cells = [str(cell) for cell in column.cells]
         longest = max(map(len, cells), default=0)
         wraps = longest > 30
-        width = max(len(word) for text in (column.header or " ", *cells) for word in text.split() or [""]) if wraps else max([longest, *map(len, column.header.split())])
-        table.add_column(Text(column.header), justify="right" if column.numeric else "left", overflow="fold", width=None if wraps else width)
+        width = (
+            max(len(word) for text in (column.header or " ", *cells) for word in text.split() or [""])
+            if wraps
+            else max([longest, *map(len, column.header.split())])
+        )
+        table.add_column(
+            Text(column.header),
+            justify="right" if column.numeric else "left",
+            overflow="fold",
+            width=None if wraps else width,
+        )
         least += 2 + (30 if wraps else width)
     for row in zip(*(column.cells for column in columns), strict=True):
         table.add_row(*(Text(str(cell)) for cell in row))

@@ -15,7 +15,9 @@ from dgraph.output.tabulation import for_readers
 
 def list_models(format: Format = "table") -> None:
     """List the bundled models."""
-    rows = {name: (m.title, len(m.strategies), ", ".join(m.scenarios)) for name in bundled_names() for m in [dg.load(name)]}
+    rows = {
+        name: (m.title, len(m.strategies), ", ".join(m.scenarios)) for name in bundled_names() for m in [dg.load(name)]
+    }
     table = pd.DataFrame.from_dict(rows, "index", columns=["title", "strategies", "scenarios"])
     show({"Models": table.rename_axis("name")}, format)
 
@@ -44,18 +46,24 @@ def run(
     if frontier is not None:
         tables[f"Frontier, {per}"] = for_readers(frontier, model)
     if (model.maximize or model.minimize or model.wtp is not None) and len(policy := dg.optimal_policy(model)):
-        tables["Optimal policy"] = policy.loc[policy["chosen"] & policy["reached"], ["decision", "option"]].reset_index(drop=True)
+        tables["Optimal policy"] = policy.loc[policy["chosen"] & policy["reached"], ["decision", "option"]].reset_index(
+            drop=True
+        )
     show(tables, format, dg.conventions(outcomes))
 
 
 def formula(
     name: Name,
-    outcome: Annotated[str | None, typer.Argument(help="An outcome, net_benefit or icer. By default, every outcome.")] = None,
+    outcome: Annotated[
+        str | None, typer.Argument(help="An outcome, net_benefit or icer. By default, every outcome.")
+    ] = None,
     strategy: Strategy = None,
     versus: Versus = None,
     wtp: Wtp = None,
     wrt: Annotated[str | None, typer.Option(help="Give the derivative with respect to this parameter.")] = None,
-    state: Annotated[str | None, typer.Option(help="Only what this Markov state earns; with no outcome, its years.")] = None,
+    state: Annotated[
+        str | None, typer.Option(help="Only what this Markov state earns; with no outcome, its years.")
+    ] = None,
     parts: Annotated[bool, typer.Option("--parts", help="Give a long formula as named parts.")] = False,
     recurrence: Annotated[bool, typer.Option("--recurrence", help="Give a chain's equations instead.")] = False,
     worked: Annotated[bool, typer.Option("--worked", help="LaTeX, with the numbers in place and the result.")] = False,
@@ -93,7 +101,9 @@ def formula(
 
 def check(
     name: Name,
-    most_alive: Annotated[float | None, typer.Option(help="The largest share that may be alive at the horizon.")] = None,
+    most_alive: Annotated[
+        float | None, typer.Option(help="The largest share that may be alive at the horizon.")
+    ] = None,
     sets: Sets = None,
     scenario: Scenario = None,
     params: ParamsFile = None,
@@ -104,7 +114,10 @@ def check(
     failed = findings[findings["status"] == "failed"]
     notes = [
         f"FAILED: {title}\n  At {row['place']}\n  {row['detail']}"
-        + "".join(f"\n  --set {parameter}={value!r}" for parameter, value in (row["counterexample"] or {}).items())
+        + "".join(
+            f"\n  --set {parameter}={value!r}"
+            for parameter, value in (failed.at[title, "counterexample"] or {}).items()
+        )
         for title, row in failed.iterrows()
     ]
     show({"Checks": findings[["status", "detail"]] if format == "table" else findings}, format, "\n".join(notes))

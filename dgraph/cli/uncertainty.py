@@ -6,7 +6,20 @@ import pandas as pd
 import typer
 
 import dgraph as dg
-from dgraph.cli.options import Draws, Format, Name, ParamsFile, Plot, Scenario, Seed, Sets, Strategy, Versus, Wtp, chosen_model
+from dgraph.cli.options import (
+    Draws,
+    Format,
+    Name,
+    ParamsFile,
+    Plot,
+    Scenario,
+    Seed,
+    Sets,
+    Strategy,
+    Versus,
+    Wtp,
+    chosen_model,
+)
 from dgraph.cli.printing import save_plot, show
 from dgraph.model.arguments import has_objective
 
@@ -31,16 +44,25 @@ def psa(
     summary.attrs["mixed"] = True
     tables = {"Outcomes": summary}
     if len(model.strategies) > 1 and (wtp is not None or has_objective(model)):
-        columns = {"probability_best": dg.ceac(result, wtp).iloc[0], "expected_loss": dg.expected_loss(result, wtp).iloc[0]}
+        columns = {
+            "probability_best": dg.ceac(result, wtp).iloc[0],
+            "expected_loss": dg.expected_loss(result, wtp).iloc[0],
+        }
         tables["Decision"] = pd.DataFrame(columns)
-    show(tables, format, f"Per person. {n:,} draws ({sampling}), seed {seed}. se is the mean's Monte Carlo error; low to high holds 95%.")
+    show(
+        tables,
+        format,
+        f"Per person. {n:,} draws ({sampling}), seed {seed}. se is the mean's Monte Carlo error; low to high holds 95%.",
+    )
     if plot:
         save_plot(plot, dg.plot_plane, result, versus=versus, wtp=wtp)
 
 
 def tornado(
     name: Name,
-    outcome: Annotated[str | None, typer.Argument(help="An outcome, net_benefit or icer. By default, the objective.")] = None,
+    outcome: Annotated[
+        str | None, typer.Argument(help="An outcome, net_benefit or icer. By default, the objective.")
+    ] = None,
     strategy: Strategy = None,
     versus: Versus = None,
     wtp: Wtp = None,
@@ -61,8 +83,12 @@ def tornado(
 def threshold(
     name: Name,
     parameter: str,
-    of: Annotated[Literal["choice", "frontier"] | None, typer.Option(help="By default the choice, if there is an objective.")] = None,
-    span: Annotated[tuple[float, float] | None, typer.Option("--range", metavar="LOW HIGH", help="By default the parameter's own.")] = None,
+    of: Annotated[
+        Literal["choice", "frontier"] | None, typer.Option(help="By default the choice, if there is an objective.")
+    ] = None,
+    span: Annotated[
+        tuple[float, float] | None, typer.Option("--range", metavar="LOW HIGH", help="By default the parameter's own.")
+    ] = None,
     wtp: Wtp = None,
     sets: Sets = None,
     scenario: Scenario = None,
@@ -75,14 +101,23 @@ def threshold(
         show({"Thresholds": found}, format)
         return
     formulas = [f"{parameter} = {formula}" for formula in found["formula"] if formula is not None]
-    short = [text if len(text) < 300 else f"(A formula of {len(text):,} characters: see --format json.)" for text in formulas]
+    short = [
+        text if len(text) < 300 else f"(A formula of {len(text):,} characters: see --format json.)" for text in formulas
+    ]
     table = found.drop(columns="formula").assign(value=[f"{value:.9g}" for value in found["value"]])
-    show({f"Thresholds of {parameter}": table} if len(found) else {}, format, "\n".join(short) if len(found) else "Nothing changes within the range.")
+    show(
+        {f"Thresholds of {parameter}": table} if len(found) else {},
+        format,
+        "\n".join(short) if len(found) else "Nothing changes within the range.",
+    )
 
 
 def voi(
     name: Name,
-    groups: Annotated[list[str] | None, typer.Argument(metavar="[PARAMETERS]...", help="Names, or groups such as a1,b1. By default, each.")] = None,
+    groups: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[PARAMETERS]...", help="Names, or groups such as a1,b1. By default, each."),
+    ] = None,
     wtp: Wtp = None,
     n: Draws = 10_000,
     seed: Seed = 1,

@@ -11,7 +11,6 @@ from dgraph.engine.matrices import Vector, endless_rows, weighted_rows
 from dgraph.engine.moves import closed_states
 from dgraph.model.expressions import CLOCKS, cycle, dwell, symbols_in, time
 from dgraph.model.schedules import Due
-from dgraph.model.structure import NodeId
 
 _REMEDY = "Give the chain cycles=, a discount rate, or a way into an absorbing state that earns nothing."
 
@@ -103,14 +102,19 @@ def _branch_checks(cohort: Cohort, seen: set[tuple[int | None, int]]) -> Iterato
                     yield check, Site(node.id, cohort.chain, on_sum=on_sum)
                 elif cycles is None or (cycles, check) not in seen:
                     seen.add((cycles, check))
-                    yield b.total(cohort.loop, check), Site(node.id, cohort.chain, by_cycle=b.series(cohort.loop, check), on_sum=on_sum)
+                    yield (
+                        b.total(cohort.loop, check),
+                        Site(node.id, cohort.chain, by_cycle=b.series(cohort.loop, check), on_sum=on_sum),
+                    )
 
 
 def _schedule_checks(cohort: Cohort) -> Iterator[tuple[int, Site]]:
     """A time that falls between two cycles would be skipped without a word."""
     b, length = cohort.builder, cohort.timing.cycle_length
     users = {expression: node.id for node in cohort.nodes for expression in node.expressions()}
-    for (due, cycles), user in {found: user for e, user in users.items() for found in _spans_in_cycles(e, length)}.items():
+    for (due, cycles), user in {
+        found: user for e, user in users.items() for found in _spans_in_cycles(e, length)
+    }.items():
         whole = b.apply("due", cohort.lower(cycles), b.static((1.0, -1e6, 1e6)))
         clock, every, start, _ = due.args
         cause = f"the schedule every {float(every):g} from {float(start):g} falls between cycles of {clock}."

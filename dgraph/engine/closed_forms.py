@@ -1,6 +1,5 @@
 """Closed forms of a chain's expected outcomes. Every method gives up as soon as the result grows unreadable."""
 
-import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,14 +8,13 @@ import networkx as nx
 import sympy
 
 from dgraph.engine import written as w
-from dgraph.engine.expressions import values_of
 from dgraph.engine.moves import Flat, flatten, state_graph
 from dgraph.engine.power_sums import READABLE, NoClosedForm, PowerSum, readable
 from dgraph.engine.rollback import branch_probability
 from dgraph.engine.written import Written
 from dgraph.model.expressions import cycle, dwell, exact, intended_fraction, symbols_in, time
 from dgraph.model.structure import NodeId, Structure, children_first
-from dgraph.model.timing import Rule, row_weights
+from dgraph.model.timing import row_weights
 
 _LARGEST_COMPONENT = 3
 _MOST_STATES = 60
@@ -177,7 +175,9 @@ def _finite(chain: _Symbolic, point: Mapping[str, float]) -> Written:
         terms = [w.multiply(yearly[here], in_rows.difference(points))] if yearly[here] is not w.ZERO else []
         if per_move[here] is not w.ZERO:
             terms.append(w.multiply(discount, per_move[here], on_moves.difference(points)))
-        later = (w.multiply(_probability(graph, here, t), discount, onward((*route, t))) for t in graph[here] if t != here)
+        later = (
+            w.multiply(_probability(graph, here, t), discount, onward((*route, t))) for t in graph[here] if t != here
+        )
         return readable(w.add(*terms, *later))
 
     return w.add(*(w.multiply(share, onward((place,))) for place, share in chain.start if place in graph))

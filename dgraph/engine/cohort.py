@@ -43,7 +43,9 @@ class Cohort:
         self.states = [state for state in self.chain.states if state in self.graph]
         self.earning = earning_states(structure, self.graph)
         self.nodes = structure.moves(self.chain.states)
-        self._own_clocks = {n.id: CLOCKS.intersection(s for e in n.expressions() for s in symbols_in(e)) for n in self.nodes}
+        self._own_clocks = {
+            n.id: CLOCKS.intersection(s for e in n.expressions() for s in symbols_in(e)) for n in self.nodes
+        }
         self._clocks = self._clocks_by_node()
         self.caps = {s: self._cap(s) for s in self.chain.states if dwell in self._clocks[s]}
         self.tunnels = {state for state, cap in self.caps.items() if cap != 0}
@@ -161,7 +163,9 @@ class Cohort:
         following = self._step[0]
         first_row = b.apply("dwells", b.zero)
         starts = tuple(self.start.get(s, b.zero) for s in self.states)
-        starts = tuple(b.rows_like(v, first_row) if s in self.tunnels else v for s, v in zip(self.states, starts, strict=True))
+        starts = tuple(
+            b.rows_like(v, first_row) if s in self.tunnels else v for s, v in zip(self.states, starts, strict=True)
+        )
         nexts = tuple(following.values())
         if self.timing.cycles is not None:
             return b.loop(Loop(self.timing.cycles, starts, nexts))
@@ -192,7 +196,7 @@ class Cohort:
     def stepped_outcomes(self) -> dict[str, int]:
         """The expected outcomes, by running the loop."""
         b = self.builder
-        earned = {outcome: b.zero for outcome in self.earning}
+        earned = dict.fromkeys(self.earning, b.zero)
         in_rows = {outcome: self.state_factor(outcome, b.cycle) for outcome in earned}
         on_moves = {outcome: self.move_factor(outcome) for outcome in earned}
         terms = [(outcome, mass, amount, on_moves) for outcome, mass, amount in self._step[1]]

@@ -30,7 +30,9 @@ class Compiled:
 
     lock = _LOCK
 
-    def __init__(self, structure: Structure, policy: Policy, objective: Mapping[str, float], builder: Builder | None = None) -> None:
+    def __init__(
+        self, structure: Structure, policy: Policy, objective: Mapping[str, float], builder: Builder | None = None
+    ) -> None:
         self.structure, self.policy, self._objective = structure, policy, objective
         self.builder = builder or Builder()
         self.lower = Lowering(self.builder)

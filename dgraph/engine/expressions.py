@@ -7,8 +7,8 @@ import numpy as np
 import sympy
 
 from dgraph.engine.builder import Builder
-from dgraph.engine.lowering import Lowering
 from dgraph.engine.intervals import Interval, bounds
+from dgraph.engine.lowering import Lowering
 from dgraph.engine.scheduling import schedule_program
 
 

@@ -129,7 +129,9 @@ def _undefined_outcome(form: Compiled, point: Point) -> ModelError:
         amount = node.outcomes[outcome]
         if not (finite := np.isfinite(values_of([amount], {**point, **moments})[0])).all():
             here = at_draw({**point, **moments}, int(finite.argmin()))
-            return _error(form, node, [amount], here, f"outcome '{outcome}' has no value: {why_undefined(amount, here)}")
+            return _error(
+                form, node, [amount], here, f"outcome '{outcome}' has no value: {why_undefined(amount, here)}"
+            )
     return ModelError("A result is not a finite number: it overflows, or a derivative does not exist at these values.")
 
 
@@ -150,7 +152,11 @@ def _chain_places(cohort: Cohort) -> Iterator[tuple[Vertex, str, dict[str, np.nd
 def _error(form: Compiled, node: Vertex, expressions: list[sympy.Expr], point: Point, cause: str) -> ModelError:
     symbols = frozenset().union(*map(symbols_in, expressions))
     if "cycle" in point:
-        cause = f"in cycle {point['cycle']:g}" + (f" at dwell {point['dwell']:g}" if dwell in symbols else "") + f", {cause}"
+        cause = (
+            f"in cycle {point['cycle']:g}"
+            + (f" at dwell {point['dwell']:g}" if dwell in symbols else "")
+            + f", {cause}"
+        )
     if names := sorted(symbol.name for symbol in symbols - CLOCKS):
         cause += " Here " + ", ".join(f"{name} = {point[name]:.10g}" for name in names) + "."
     return form.structure.error(node.id, cause)

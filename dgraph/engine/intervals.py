@@ -14,7 +14,9 @@ from dgraph.model.structure import children_first
 Interval = tuple[float, float]
 ANYTHING = (-math.inf, math.inf)
 _MONOTONE = frozenset({"exp", "log", "log1p", "floor", "ceil", "sign", "tanh", "erf", "erfc"})
-_ENDS = frozenset({"constant", "static", "input", "cycle", "carry", "cocarry", "loop", "total", "series", "final", "unfinished"})
+_ENDS = frozenset(
+    {"constant", "static", "input", "cycle", "carry", "cocarry", "loop", "total", "series", "final", "unfinished"}
+)
 
 
 def bounds(b: Builder, values: Iterable[int], box: Mapping[str, Interval], cycles: Interval) -> dict[int, Interval]:
@@ -23,7 +25,9 @@ def bounds(b: Builder, values: Iterable[int], box: Mapping[str, Interval], cycle
     for value in children_first(values, lambda v: () if b.nodes[v][0] in _ENDS else b.nodes[v][1:]):
         op, x, y = b.nodes[value]
         if op in _ENDS:
-            low, high = (x, x) if op == "constant" else box[x] if op == "input" else cycles if op == "cycle" else ANYTHING
+            low, high = (
+                (x, x) if op == "constant" else box[x] if op == "input" else cycles if op == "cycle" else ANYTHING
+            )
         else:
             with np.errstate(all="ignore"):
                 low, high = _through(op, found[x], found[y], b.nodes[y][1])
@@ -50,5 +54,9 @@ def _through(op: Any, x: Interval, y: Interval, payload: Any) -> Interval:
         return corners() if x[0] > 0 or (x[0] == 0 and y[0] > 0) else ANYTHING
     if op == "lookup":
         keys = np.array([*x, *(key for key in payload.keys if x[0] <= key <= x[1])])
-        return ANYTHING if payload.method == "exact" and x[0] != x[1] else (float(np.min(payload.at(keys))), float(np.max(payload.at(keys))))
+        return (
+            ANYTHING
+            if payload.method == "exact" and x[0] != x[1]
+            else (float(np.min(payload.at(keys))), float(np.max(payload.at(keys))))
+        )
     return {"equal": (0, 1), "due": (0, 1), "dwells": (0, x[1]), "head": x}.get(op, ANYTHING)

@@ -39,7 +39,9 @@ def weighted_rows(b: Builder, start: Vector, matrix: Matrix, weights: Sequence[f
         half = 1 << (len(part) - 1).bit_length() - 1
         return _times(b, rows(part[half:]), power(half), rows(part[:half]))
 
-    return _times(b, rows(tuple(weights[1:])), matrix, rows((weights[0],))) if len(weights) > 1 else rows(tuple(weights))
+    return (
+        _times(b, rows(tuple(weights[1:])), matrix, rows((weights[0],))) if len(weights) > 1 else rows(tuple(weights))
+    )
 
 
 def endless_rows(b: Builder, start: Vector, matrix: Matrix, leaks: Vector) -> tuple[Vector, Vector]:

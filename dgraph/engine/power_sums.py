@@ -33,7 +33,9 @@ class PowerSum:
         self.rule, self.cycles, self.point = rule, cycles, point
         self.difference = functools.cache(self._difference)
 
-    def _with_limit(self, quotient: Written, gap: Written, level: Callable[[], Written], slope: Callable[[], Written]) -> Written:
+    def _with_limit(
+        self, quotient: Written, gap: Written, level: Callable[[], Written], slope: Callable[[], Written]
+    ) -> Written:
         """A quotient by `gap`. If that is 0 at the point, its limit and first-order term stand beside it as a case."""
         distance = abs(w.to_sympy(gap))
         if values_of([distance], self.point)[0, 0] >= _NEARLY_ZERO:
@@ -48,7 +50,9 @@ class PowerSum:
             return self._taylor(first, len(points) - 1)
         gap, without = w.subtract(points[other], first), points[:other] + points[other + 1 :]
         quotient = w.divide(w.subtract(self.difference(points[1:]), self.difference(without)), gap)
-        return self._with_limit(quotient, gap, lambda: self.difference((first, *without)), lambda: self.difference((first, first, *without)))
+        return self._with_limit(
+            quotient, gap, lambda: self.difference((first, *without)), lambda: self.difference((first, first, *without))
+        )
 
     def _taylor(self, point: Written, order: int) -> Written:
         if point in (w.ZERO, w.ONE) or not isinstance(self.rule, str):

@@ -55,7 +55,7 @@ def schedule_program(b: Builder, outputs: Sequence[int], checks: Sequence[int] =
     instructions: list[Instruction] = []
     width, rows = size - len(given), 1
     for value in order:
-        op, x, y = b.nodes[value]
+        op, x, _y = b.nodes[value]
         if op == "loop":
             # Register 0 holds the registers themselves, from which a loop takes its hoisted values.
             instructions.append((_cycle_loop(b, value, loops, slots, careful), slots[value], 0, 0))
@@ -69,7 +69,9 @@ def schedule_program(b: Builder, outputs: Sequence[int], checks: Sequence[int] =
             instructions.append((operator.getitem, slots[value], slots[x], len(registers) - 1))
         else:
             instructions.append(emitter.instruction(value))
-    return Program(registers, inputs, instructions, [slots[v] for v in outputs], [slots[v] for v in checks], width, rows)
+    return Program(
+        registers, inputs, instructions, [slots[v] for v in outputs], [slots[v] for v in checks], width, rows
+    )
 
 
 def _needed(b: Builder, outputs: Iterable[int]) -> tuple[set[int], dict[int, _Needs]]:
@@ -112,10 +114,14 @@ def _needed(b: Builder, outputs: Iterable[int]) -> tuple[set[int], dict[int, _Ne
 class _Emitter:
     """Makes instructions, overwriting an operand in place where nothing else can still refer to it."""
 
-    def __init__(self, b: Builder, order: Sequence[int], operands: Operands, given: Sequence[int], kept: set[int], careful: bool) -> None:
+    def __init__(
+        self, b: Builder, order: Sequence[int], operands: Operands, given: Sequence[int], kept: set[int], careful: bool
+    ) -> None:
         self.b, self.careful = b, careful
         self._last_reader = {operand: value for value in order for operand in operands(value)}
-        self._plain = plain = {v for v in order if b.nodes[v][0] in _ARITHMETIC and not b.flags[v] & (OFTEN_ZERO | BY_DWELL)}
+        self._plain = plain = {
+            v for v in order if b.nodes[v][0] in _ARITHMETIC and not b.flags[v] & (OFTEN_ZERO | BY_DWELL)
+        }
         # Other operations may hand their operand on as their result.
         self._private = plain - kept - {operand for value in order if value not in plain for operand in operands(value)}
         self._allocate(given, order, operands, kept)

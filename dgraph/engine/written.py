@@ -150,7 +150,9 @@ def substitute(written: Written, symbol: sympy.Symbol, value: Written) -> Writte
     def factor(base: "sympy.Expr | Written", inner: Callable[[Written], Written]) -> Written:
         if isinstance(base, Written):
             return inner(base)
-        return value if base == symbol else write(base.xreplace({symbol: to_sympy(value)}) if base.has(symbol) else base)
+        return (
+            value if base == symbol else write(base.xreplace({symbol: to_sympy(value)}) if base.has(symbol) else base)
+        )
 
     def visit(part: Written, inner: Callable[[Written], Written]) -> Written:
         return add(*(multiply(write(c), *(power(factor(b, inner), e) for b, e in fs)) for c, fs in part.terms))
@@ -179,7 +181,9 @@ def _slope(expression: sympy.Expr, symbol: sympy.Symbol) -> Written:
     expression = expression.replace(sympy.Mod, lambda a, b: a - b * sympy.floor(a / b))
     steps = expression.atoms(sympy.floor, sympy.ceiling, sympy.sign, sympy.Heaviside)
     stand_ins = {part: sympy.Dummy(real=True) for part in (*steps, *expression.free_symbols)}
-    smooth = expression.xreplace(stand_ins).replace(sympy.Abs, lambda a: a * stand_ins.setdefault(sympy.sign(a), sympy.Dummy()))
+    smooth = expression.xreplace(stand_ins).replace(
+        sympy.Abs, lambda a: a * stand_ins.setdefault(sympy.sign(a), sympy.Dummy())
+    )
     slope, originals = smooth.diff(stand_ins[symbol]), {dummy: part for part, dummy in stand_ins.items()}
     while slope.free_symbols & originals.keys():
         slope = slope.xreplace(originals)

@@ -56,7 +56,9 @@ class Accuracy:
         found = ratio(positive + self.specificity - 1, youden, "This test says nothing about prevalence: Se + Sp = 1.")
         if isinstance(found, float) and not -1e-12 <= found <= 1 + 1e-12:
             ends = f"{1 - self.specificity:g} to {self.sensitivity:g}"
-            raise ModelError(f"No prevalence gives {float(positive):g} positive: with this test the share runs from {ends}.")
+            raise ModelError(
+                f"No prevalence gives {float(positive):g} positive: with this test the share runs from {ends}."
+            )
         return found
 
     def ppv(self, prevalence: Value) -> Value:
@@ -77,7 +79,9 @@ class Accuracy:
         """Positive if either is. Unless the tests are independent, give `second`'s accuracy after a negative."""
         return Accuracy(1 - (1 - self.sensitivity) * (1 - second.sensitivity), self.specificity * second.specificity)
 
-    def tree(self, name: str, prevalence: Value, /, *, tp: Node, fp: Node, fn: Node, tn: Node, **outcomes: Value) -> Node:
+    def tree(
+        self, name: str, prevalence: Value, /, *, tp: Node, fp: Node, fn: Node, tn: Node, **outcomes: Value
+    ) -> Node:
         """The test-first subtree by Bayes' rule: the result, then the disease, then the node for each of four cases."""
         share_positive = self.apparent_prevalence(prevalence)
         if isinstance(share_positive, float) and share_positive in (0, 1):

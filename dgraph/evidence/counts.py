@@ -65,8 +65,13 @@ class TwoByTwo:
         verified depends only on the test's result.
         """
         scales = []
-        for name, tested, verified in (("positives", positives, self.tp + self.fp), ("negatives", negatives, self.fn + self.tn)):
-            scale = ratio(within(tested, name), verified, f"None of the {name} was verified, so nothing can be corrected.")
+        for name, tested, verified in (
+            ("positives", positives, self.tp + self.fp),
+            ("negatives", negatives, self.fn + self.tn),
+        ):
+            scale = ratio(
+                within(tested, name), verified, f"None of the {name} was verified, so nothing can be corrected."
+            )
             if isinstance(scale, float) and scale < 1:
                 raise ModelError(f"{verified:g} {name} were verified, but only {tested} were tested.")
             scales.append(scale)
@@ -81,9 +86,17 @@ class TwoByTwo:
         """
         tp, fp, fn, tn = counts = (self.tp, self.fp, self.fn, self.tn)
         if not all(isinstance(count, float) for count in counts):
-            raise ModelError("Intervals need the counts as numbers. For expressions, use .accuracy with dg.delta_method.")
+            raise ModelError(
+                "Intervals need the counts as numbers. For expressions, use .accuracy with dg.delta_method."
+            )
         tail = tail_of(level)
-        proportions = {"sensitivity": (tp, fn), "specificity": (tn, fp), "ppv": (tp, fp), "npv": (tn, fn), "prevalence": (tp + fn, tn + fp)}
+        proportions = {
+            "sensitivity": (tp, fn),
+            "specificity": (tn, fp),
+            "ppv": (tp, fp),
+            "npv": (tn, fn),
+            "prevalence": (tp + fn, tn + fp),
+        }
         rows = {name: _proportion(*pair, tail) for name, pair in proportions.items()}
         rows |= {"positive_lr": _ratio(tp, fn, fp, tn, tail), "negative_lr": _ratio(fn, tp, tn, fp, tail)}
         return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "low", "high"])
@@ -92,7 +105,11 @@ class TwoByTwo:
 def _proportion(yes: float, no: float, tail: float) -> tuple[float, float, float]:
     if yes + no == 0:
         return math.nan, math.nan, math.nan
-    return yes / (yes + no), stats.beta.ppf(tail, yes, no + 1) if yes else 0.0, stats.beta.isf(tail, yes + 1, no) if no else 1.0
+    return (
+        yes / (yes + no),
+        stats.beta.ppf(tail, yes, no + 1) if yes else 0.0,
+        stats.beta.isf(tail, yes + 1, no) if no else 1.0,
+    )
 
 
 def _ratio(ill: float, other_ill: float, well: float, other_well: float, tail: float) -> tuple[float, float, float]:
@@ -101,7 +118,9 @@ def _ratio(ill: float, other_ill: float, well: float, other_well: float, tail: f
     if ill == 0 or well == 0:
         return math.inf if ill else 0.0, math.nan, math.nan
     estimate = ill / (ill + other_ill) / (well / (well + other_well))
-    factor = math.exp(stats.norm.isf(tail) * math.sqrt(1 / ill - 1 / (ill + other_ill) + 1 / well - 1 / (well + other_well)))
+    factor = math.exp(
+        stats.norm.isf(tail) * math.sqrt(1 / ill - 1 / (ill + other_ill) + 1 / well - 1 / (well + other_well))
+    )
     return estimate, estimate / factor, estimate * factor
 
 
@@ -127,7 +146,9 @@ class PairedTests:
                 within(count, f"The count '{pair}' of the {group}")
 
     def _table(self, positive: list[str], negative: list[str]) -> TwoByTwo:
-        tp, fn, fp, tn = (sum(group[pair] for pair in pairs) for group in (self.ill, self.well) for pairs in (positive, negative))
+        tp, fn, fp, tn = (
+            sum(group[pair] for pair in pairs) for group in (self.ill, self.well) for pairs in (positive, negative)
+        )
         return TwoByTwo(tp=tp, fp=fp, fn=fn, tn=tn)
 
     def first(self) -> TwoByTwo:

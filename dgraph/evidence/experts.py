@@ -123,7 +123,9 @@ class _Pool(Combined):
         count = len(self.experts)
         if isinstance(weights, Mapping):
             weights = [weights.get(name) for name in self.experts] if len(weights) == count else []
-        self._weights = np.array([as_number(w, "Each expert's weight") for w in ([1 / count] * count if weights is None else weights)])
+        self._weights = np.array(
+            [as_number(w, "Each expert's weight") for w in ([1 / count] * count if weights is None else weights)]
+        )
         if len(self._weights) != count or self._weights.min() < 0 or abs(self._weights.sum() - 1) > 1e-9:
             raise ModelError(f"The pool needs {count} weights, none negative, that sum to 1, not {weights}.")
         lows, highs = zip(*(dist.support for dist in self.experts.values()), strict=True)
@@ -148,7 +150,10 @@ def combine_experts(experts: Experts, correlation: Any, *, support: tuple[float,
 
 
 def pool_experts(
-    experts: Experts, weights: Sequence[float] | Mapping[str, float] | None = None, *, support: tuple[float, float] | None = None
+    experts: Experts,
+    weights: Sequence[float] | Mapping[str, float] | None = None,
+    *,
+    support: tuple[float, float] | None = None,
 ) -> Combined:
     """The weighted average of the experts' densities, by default equally, normalised over `support`.
 

@@ -111,11 +111,22 @@ def posterior_mode(evidence: Evidence) -> pd.Series:
     found = optimize.minimize(loss, posterior.start, jac=True, method="BFGS", options={"gtol": 1e-8, "maxiter": 5000})
     # What a further Newton step would gain in log density.
     if not found.jac @ found.hess_inv @ found.jac < 1e-4 or abs(found.jac).max() > 0.1 + 1e-6 * abs(level):
-        raise ModelError("No posterior mode was found. The density may have no peak, or the base values may be far from it.")
+        raise ModelError(
+            "No posterior mode was found. The density may have no peak, or the base values may be far from it."
+        )
     return pd.Series(posterior.read(found.x[None])[0][:, 0], pd.Index(posterior.names, name="parameter"))
 
 
-def fit(evidence: Evidence, n: int = 1000, *, chains: int = 4, tune: int = 500, target_accept: float = 0.9, seed: int | None = None, progress: bool = False) -> Fit:
+def fit(
+    evidence: Evidence,
+    n: int = 1000,
+    *,
+    chains: int = 4,
+    tune: int = 500,
+    target_accept: float = 0.9,
+    seed: int | None = None,
+    progress: bool = False,
+) -> Fit:
     """Draw `n` times from the posterior in each of `chains`, with nutpie's NUTS on exact gradients.
 
     It needs the ``bayes`` extra, and warns if the chains have not converged. A higher `target_accept` takes smaller

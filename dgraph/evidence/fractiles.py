@@ -33,7 +33,10 @@ class FractileFit:
 
 
 def fit_fractiles(
-    fractiles: Mapping[float, float], *, support: tuple[float, float] | None = None, families: Iterable[str] | None = None
+    fractiles: Mapping[float, float],
+    *,
+    support: tuple[float, float] | None = None,
+    families: Iterable[str] | None = None,
 ) -> FractileFit:
     """The distribution closest to an expert's fractiles, given as cumulative probabilities mapped to values.
 
@@ -53,13 +56,17 @@ def fit_fractiles(
     >>> dg.fit_fractiles({0.025: 8.04, 0.5: 10, 0.8413: 11, 0.975: 11.96}).candidates.index[0]
     'Normal'
     """
-    pairs = sorted((as_number(q, "A fractile"), as_number(x, f"The value at fractile {q}")) for q, x in fractiles.items())
+    pairs = sorted(
+        (as_number(q, "A fractile"), as_number(x, f"The value at fractile {q}")) for q, x in fractiles.items()
+    )
     q, x = np.array(pairs).reshape(-1, 2).T
     if np.count_nonzero((q > 0) & (q < 1)) < 2 or q[0] < 0 or q[-1] > 1:
         raise ModelError("Fractiles are probabilities from 0 to 1, and at least two must lie strictly between.")
     if (falls := np.flatnonzero(np.diff(x) <= 0)).size:
         i = falls[0]
-        raise ModelError(f"Values must rise with their fractiles, but {q[i]:g} has {x[i]:g} and {q[i + 1]:g} has {x[i + 1]:g}.")
+        raise ModelError(
+            f"Values must rise with their fractiles, but {q[i]:g} has {x[i]:g} and {q[i + 1]:g} has {x[i + 1]:g}."
+        )
     low, high = (0.0, 1.0) if support is None else as_range(support, "support")
     if support is not None and (x[0] < low or x[-1] > high):
         raise ModelError(f"The values run from {x[0]:g} to {x[-1]:g}, beyond the support of {low:g} to {high:g}.")
@@ -96,6 +103,8 @@ def _closest(name: str, x: np.ndarray, q: np.ndarray) -> tuple[Distribution, flo
     # Least squares gets near; then the largest gap is minimised as a bound on all of them.
     near = optimize.least_squares(gaps, np.zeros(2), bounds=(-20, 20)).x
     bound = {"type": "ineq", "fun": lambda v: np.concatenate([v[2] - gaps(v[:2]), v[2] + gaps(v[:2])])}
-    found = optimize.minimize(lambda v: v[2], [*near, abs(gaps(near)).max()], method="SLSQP", constraints=bound, tol=1e-12)
+    found = optimize.minimize(
+        lambda v: v[2], [*near, abs(gaps(near)).max()], method="SLSQP", constraints=bound, tol=1e-12
+    )
     best = min((near, found.x[:2]), key=lambda step: np.nan_to_num(abs(gaps(step)).max(), nan=1))
     return family(*arguments(best)), float(abs(gaps(best)).max())

@@ -32,7 +32,10 @@ class Observation:
         if self.kind == "normal":
             return ((self.observed - fitted) / self.size) ** 2
         events = special.kl_div(self.observed, self.size * fitted)
-        return 2 * (events + (special.kl_div(self.size - self.observed, self.size * (1 - fitted)) if self.kind == "binomial" else 0))
+        return 2 * (
+            events
+            + (special.kl_div(self.size - self.observed, self.size * (1 - fitted)) if self.kind == "binomial" else 0)
+        )
 
     def log_likelihood(self, fitted: sympy.Expr) -> sympy.Expr:
         """Up to a constant."""

@@ -42,7 +42,9 @@ class Posterior:
         self._checks: list[int] = []
         self.names = [name for group in groups for name in group]
         b.defined |= {name: b.constant(p.value) for name, p in self._params.items() if not p.dist}
-        terms = [term for group in self._parents_first(groups) for term in self._prior(group, groups[group])[: 1 + jacobian]]
+        terms = [
+            term for group in self._parents_first(groups) for term in self._prior(group, groups[group])[: 1 + jacobian]
+        ]
         lower = Lowering(b, self._model_outcomes())
         fitted = [lower(seen.expected) for seen in evidence.observations.values()]
         mean = sympy.Dummy()
@@ -70,7 +72,9 @@ class Posterior:
         try:
             return list(graphlib.TopologicalSorter(parents).static_order())
         except graphlib.CycleError as error:
-            raise ModelError(f"The priors of {quoted(group[0] for group in error.args[1][1:])} depend on one another.") from None
+            raise ModelError(
+                f"The priors of {quoted(group[0] for group in error.args[1][1:])} depend on one another."
+            ) from None
 
     def _coordinate(self, start: float) -> int:
         self._start.append(start)
@@ -84,23 +88,34 @@ class Posterior:
             odds = [*(b.function("exp", self._coordinate(math.log(v / base[-1]))) for v in base[:-1]), b.one]
             b.defined |= {name: b.div(own, b.sum(odds)) for name, own in zip(names, odds, strict=True)}
             logs = [sympy.log(symbol) for symbol in symbols]
-            return self._lower(sympy.Add(*((float(c) - 1) * log for c, log in zip(dist.counts, logs, strict=True)))), self._lower(sympy.Add(*logs))
+            return self._lower(
+                sympy.Add(*((float(c) - 1) * log for c, log in zip(dist.counts, logs, strict=True)))
+            ), self._lower(sympy.Add(*logs))
         if isinstance(dist, Joint) and not isinstance(dist, MultivariateNormal):
-            raise ModelError(f"{quoted(names)} are joined by a copula, which cannot be a prior. Use dg.MultivariateNormal.")
+            raise ModelError(
+                f"{quoted(names)} are joined by a copula, which cannot be a prior. Use dg.MultivariateNormal."
+            )
         parts = zip(names, dist.marginals if isinstance(dist, Joint) else [dist], strict=True)
         jacobian = b.sum([self._define(name, marginal) for name, marginal in parts])
-        return self._lower(dist._log_density(symbols) if isinstance(dist, Joint) else dist._log_density(symbols[0])), jacobian
+        return self._lower(
+            dist._log_density(symbols) if isinstance(dist, Joint) else dist._log_density(symbols[0])
+        ), jacobian
 
     def _define(self, name: str, dist: Distribution) -> int:
         """Map a coordinate onto a parameter's support, starting at its base value. Gives the log Jacobian."""
         b, value = self._builder, self._params[name].value
         dist._log_density(sympy.Symbol(name))
-        bounds = [None if isinstance(end, float) and math.isinf(end) else as_expression(end, "A bound") for end in dist._bounds()]
+        bounds = [
+            None if isinstance(end, float) and math.isinf(end) else as_expression(end, "A bound")
+            for end in dist._bounds()
+        ]
         base = {other: p.value for other, p in self._params.items()}
         low, high = (None if end is None else float(values_of([end], base)[0, 0]) for end in bounds)
         if low is None:
             centre, scale = (0.0, 1.0) if dist._symbols() else (dist.mean, dist.sd)
-            b.defined[name] = b.add(b.constant(centre), b.mul(b.constant(scale), self._coordinate((value - centre) / scale)))
+            b.defined[name] = b.add(
+                b.constant(centre), b.mul(b.constant(scale), self._coordinate((value - centre) / scale))
+            )
             return b.zero
         if high is None:
             u = self._coordinate(math.log(max(value - low, 1e-12)))
@@ -148,5 +163,7 @@ class Posterior:
         fitted = self.read(self.start[None])[1][:, 0]
         for (name, seen), value in zip(self.evidence.observations.items(), fitted, strict=True):
             if not np.isfinite(seen.deviance(value)):
-                return ModelError(f"A fit starts at the base values, but there '{name}' is impossible: it expects {value:g}.")
+                return ModelError(
+                    f"A fit starts at the base values, but there '{name}' is impossible: it expects {value:g}."
+                )
         return ModelError("A fit starts at the base values, but there a prior has no density or a model is invalid.")

@@ -3,6 +3,7 @@
 Sojourn times are exponential. Numbers and expressions work alike.
 """
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -37,14 +38,16 @@ def sojourn_time(
         raise ModelError("Incidence by age must be a step table.")
     ages = [start, *(key for key in rows.keys if key > start), rows.stop if rows.ends == "error" else math.inf]
     pieces, arisen = [], sympy.S.Zero
-    for low, high in zip(ages, ages[1:], strict=False):
+    for low, high in itertools.pairwise(ages):
         rate = within(table(low), f"Incidence at {low:g}")
         if not rate.is_zero:
             years = low - start + (pool - arisen) / rate
             arisen = arisen + rate * (high - low) if math.isfinite(high) else sympy.oo
             pieces.append((years, pool <= arisen if math.isfinite(high) else True))
     if all(condition == sympy.false for _, condition in pieces):
-        raise ModelError(f"By age {ages[-1]:g} incidence adds up to only {float(arisen):.4g} of {pool}. Add later ages.")
+        raise ModelError(
+            f"By age {ages[-1]:g} incidence adds up to only {float(arisen):.4g} of {pool}. Add later ages."
+        )
     return plain(sympy.Piecewise(*pieces))
 
 

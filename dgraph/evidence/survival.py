@@ -39,7 +39,9 @@ class Survival:
         a, b = as_expression(shape, "shape"), within(rate, "rate")
         if a.is_zero:
             return cls.exponential(b)
-        return cls(lambda t: sympy.Piecewise((b * t * (1 + a * t / 2), sympy.Eq(a, 0)), (b / a * (sympy.exp(a * t) - 1), True)))
+        return cls(
+            lambda t: sympy.Piecewise((b * t * (1 + a * t / 2), sympy.Eq(a, 0)), (b / a * (sympy.exp(a * t) - 1), True))
+        )
 
     @classmethod
     def loglogistic(cls, *, shape: Value, scale: Value) -> "Survival":

@@ -190,7 +190,9 @@ class Model:
         summary = "".join(f"<br>{title}: {html.escape(', '.join(names))}" for title, names in lists.items() if names)
         rows = "".join(row("td", p.name, f"{p.value:g}", p.label, p.source) for p in self._params.values())
         table = f"<table>{row('th', 'Parameter', 'Value', 'Meaning', 'Source')}{rows}</table>" if rows else ""
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self.title)}</b>{summary}</p>{table}</div>'
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self.title)}</b>{summary}</p>{table}</div>'
+        )
 
 
 def _check_roles(roles: Mapping[str, str | None], wtp: float | None, outcomes: tuple[str, ...]) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 import sympy
 from sympy import log, loggamma
 
-from dgraph.model.distribution import Distribution, tail_of
+from dgraph.model.distribution import Distribution
 from dgraph.model.errors import ModelError
-from dgraph.model.expressions import Value, as_expression, as_number, as_range, plain
+from dgraph.model.expressions import Value, as_number, as_range
 from dgraph.model.family import Family
 
 
@@ -35,7 +35,9 @@ class Beta(Family):
         if not 0 <= events <= total:
             raise ModelError(f"There cannot be {events:g} events among {total:g} people.")
         if min(events, total - events) + prior <= 0:
-            raise ModelError(f"{events:g} of {total:g} gives no Beta distribution. Add prior=0.5 (Jeffreys) or prior=1.")
+            raise ModelError(
+                f"{events:g} of {total:g} gives no Beta distribution. Add prior=0.5 (Jeffreys) or prior=1."
+            )
         return cls(events + prior, total - events + prior)
 
     def between(self, low: float, high: float) -> Distribution:

@@ -6,12 +6,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import sympy
-from sympy import log, loggamma
 
 from dgraph.model.distribution import Distribution, tail_of
 from dgraph.model.errors import ModelError
 from dgraph.model.expressions import Value, as_expression, as_number, as_range, plain
-
 
 
 class Family(Distribution):

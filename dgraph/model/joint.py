@@ -128,7 +128,9 @@ def correlation_matrix(correlation: Any, size: int) -> np.ndarray:
     if not np.allclose(np.diag(matrix), 1, rtol=0, atol=1e-9) or abs(matrix).max() > 1 + 1e-9:
         raise ModelError("A correlation matrix has 1 on its diagonal, and values from -1 to 1 elsewhere.")
     if (least := np.linalg.eigvalsh(matrix)[0]) < -1e-10:
-        raise ModelError(f"No variables can have these correlations: the matrix has a negative eigenvalue, {least:.3g}.")
+        raise ModelError(
+            f"No variables can have these correlations: the matrix has a negative eigenvalue, {least:.3g}."
+        )
     return matrix.clip(-1, 1)
 
 

@@ -55,8 +55,12 @@ class Numerals:
         numbers = sorted(number for number in readings if number is not None and math.isfinite(number))
         if len(numbers) > 1:
             choice = " or ".join(f"{number:.12g}" for number in numbers)
-            raise self.sheet.error(row, f"{what} is '{cell}', which could be {choice}. Give decimal='.' or decimal=','.")
+            raise self.sheet.error(
+                row, f"{what} is '{cell}', which could be {choice}. Give decimal='.' or decimal=','."
+            )
         if not numbers:
-            hint = " Formulas are not run: save the file from a spreadsheet program." if str(cell).startswith("=") else ""
+            hint = (
+                " Formulas are not run: save the file from a spreadsheet program." if str(cell).startswith("=") else ""
+            )
             raise self.sheet.error(row, f"{what} is '{cell}', which is not a number.{hint}")
         return numbers[0]

@@ -117,7 +117,9 @@ class Params(Mapping[str, Parameter]):
         `names` may map each to its label. Other keywords, such as `source`, are those of `add` and apply to all.
         """
         if not isinstance(dist, Joint) or isinstance(names, str) or len(names) != len(dist.marginals):
-            raise ModelError(f"add_joint takes a joint distribution and a name for each of its parts: {names!r}, {dist!r}.")
+            raise ModelError(
+                f"add_joint takes a joint distribution and a name for each of its parts: {names!r}, {dist!r}."
+            )
         labels = names if isinstance(names, Mapping) else {}
         pairs = zip(names, dist.marginals, strict=True)
         symbols = tuple(self.add(n, m.mean, dist=m, **{"label": labels.get(n, "")} | fields) for n, m in pairs)
@@ -169,7 +171,9 @@ class Params(Mapping[str, Parameter]):
         """A copy in which these parameters have no distribution."""
         for group in self._joints:
             if 0 < len(set(group).intersection(names)) < len(group):
-                raise ModelError(f"{quoted(group)} are drawn together, so give values or draws for all of them or none.")
+                raise ModelError(
+                    f"{quoted(group)} are drawn together, so give values or draws for all of them or none."
+                )
         copy = self.copy()
         copy._joints = {group: joint for group, joint in self._joints.items() if group[0] not in names}
         return copy.revised({name: {"dist": None} for name in names})

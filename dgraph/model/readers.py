@@ -1,6 +1,7 @@
 """Parameter tables and lookup tables from users' files."""
 
 import difflib
+import itertools
 import os
 import re
 from collections.abc import Mapping
@@ -65,7 +66,11 @@ def read_params(
         if name in seen:
             raise table.error(number, f"'{name}' is already given in row {seen[name]}.")
         seen[name] = number
-        numbers = {f: numerals(number, row[f], f"the {f} of '{name}'") for f in _NUMERIC if row.get(f, "") != "" or f == "value"}
+        numbers = {
+            f: numerals(number, row[f], f"the {f} of '{name}'")
+            for f in _NUMERIC
+            if row.get(f, "") != "" or f == "value"
+        }
         texts = {field: table.text(number, cell) for field, cell in row.items() if field not in _NUMERIC and cell != ""}
         try:
             fields = _fields(numbers, texts)
@@ -85,9 +90,13 @@ def _parameter_columns(table: Sheet) -> dict[str, int]:
         if field is None and (near := difflib.get_close_matches(folded(header), _FIELDS, 1, cutoff=0.75)):
             raise ModelError(f"{table.place}: the header '{header}' is close to '{near[0]}'. Correct it, or rename it.")
         if field in columns:
-            raise ModelError(f"{table.place}: '{table.headers[columns[field]]}' and '{header}' mean the same. Keep one.")
+            raise ModelError(
+                f"{table.place}: '{table.headers[columns[field]]}' and '{header}' mean the same. Keep one."
+            )
         if field in _NUMERIC and "%" in header:
-            raise ModelError(f"{table.place}: the header '{header}' has a percent sign. Put it in the cells it applies to.")
+            raise ModelError(
+                f"{table.place}: the header '{header}' has a percent sign. Put it in the cells it applies to."
+            )
         if field:
             columns[field] = index
     return columns
@@ -100,7 +109,10 @@ def _refuse_split_numbers(table: Sheet, numeric: list[int]) -> None:
             # A year may stand alone as a source, and a whole number as the next number.
             digits = r"0\d+%?" if index + 1 in numeric else r"(?!(19|20)\d\d$)\d+%?"
             if re.fullmatch(r"-?\d+", cells[index]) and re.fullmatch(digits, cells[index + 1]):
-                raise table.error(number, f"'{cells[index]},{cells[index + 1]}' looks like one number split by its comma. Quote it, or save with semicolons.")
+                raise table.error(
+                    number,
+                    f"'{cells[index]},{cells[index + 1]}' looks like one number split by its comma. Quote it, or save with semicolons.",
+                )
 
 
 def _fields(numbers: Mapping[str, float], texts: dict[str, str]) -> dict[str, Any]:
@@ -132,10 +144,14 @@ def _distribution(text: str, numbers: Mapping[str, float]) -> Distribution | Non
         return family.from_moments(numbers["value"], numbers["sd"])
     parts = inside.removesuffix(")").split(";" if ";" in inside else ",")
     try:
-        arguments = [float(part.replace(",", ".")) for part in parts if not re.fullmatch(r"\s*[1-9]\d{0,2},\d{3}\s*", part)]
+        arguments = [
+            float(part.replace(",", ".")) for part in parts if not re.fullmatch(r"\s*[1-9]\d{0,2},\d{3}\s*", part)
+        ]
         return family(*(arguments if len(arguments) == len(parts) else ()))
     except (TypeError, ValueError) as error:
-        cause = error if isinstance(error, ModelError) else "it needs its arguments as plain numbers, as in Beta(18, 582)."
+        cause = (
+            error if isinstance(error, ModelError) else "it needs its arguments as plain numbers, as in Beta(18, 582)."
+        )
         raise ModelError(f"'{text}' is not a distribution: {cause}") from None
 
 
@@ -175,16 +191,26 @@ def read_table(
     keys = next(i for i, header in enumerate(table.headers) if is_key(folded(header)))
     others = {folded(header): i for i, header in enumerate(table.headers) if header and i != keys}
     if column is None and len(others) > 1:
-        raise ModelError(f"{table.place}: say which column to read: {quoted(table.headers[i] for i in others.values())}.")
+        raise ModelError(
+            f"{table.place}: say which column to read: {quoted(table.headers[i] for i in others.values())}."
+        )
     if column is not None and folded(column) not in others:
         raise unknown("column", column, (table.headers[i] for i in others.values()), table.place)
     index = others[folded(column)] if column else next(iter(others.values()))
     header = table.headers[index]
     signed = [str(cells[index]).endswith("%") for _, cells in table.rows]
-    if per is None and re.search(r"[%‰]|percent|(per|/)\s*(\d|hundred|thousand|mill)", header, re.IGNORECASE) and not all(signed):
-        raise ModelError(f"{table.place}: the header '{header}' names a scale. Give per=, such as per=100, or per=1 for none.")
+    if (
+        per is None
+        and re.search(r"[%‰]|percent|(per|/)\s*(\d|hundred|thousand|mill)", header, re.IGNORECASE)
+        and not all(signed)
+    ):
+        raise ModelError(
+            f"{table.place}: the header '{header}' names a scale. Give per=, such as per=100, or per=1 for none."
+        )
     if any(signed) and per not in (None, 1):
-        raise table.error(table.rows[signed.index(True)][0], f"a value has a percent sign, and per={per} would scale it twice.")
+        raise table.error(
+            table.rows[signed.index(True)][0], f"a value has a percent sign, and per={per} would scale it twice."
+        )
     scale = 1.0 if per is None else as_number(per, "per")
     if scale <= 0:
         raise ModelError(f"per must be above 0, not {per}.")
@@ -201,14 +227,18 @@ def _keyed(table: Sheet, keys: int, numerals: Numerals) -> dict[Any, tuple[int, 
         if isinstance(label, str):
             label = re.sub(r"\s*\b(years?|yrs?)\b", "", label, flags=re.IGNORECASE)
         elif not isinstance(label, int | float):
-            raise table.error(number, f"the key is {label}. A spreadsheet may have turned a band such as 1-4 into a date.")
+            raise table.error(
+                number, f"the key is {label}. A spreadsheet may have turned a band such as 1-4 into a date."
+            )
         if not isinstance(label, str) or re.fullmatch(r"-?[\d.,]*", label):
             label = numerals(number, label, f"'{table.headers[keys]}'")
         spans.append((*band(label, f"{table.place}, row {number}"), number))
         rows[label] = (number, cells)
     spans.sort(key=lambda span: (span[0], span[2]))
-    for (start, stop, earlier), (following, _, number) in zip(spans, spans[1:], strict=False):
+    for (start, stop, earlier), (following, _, number) in itertools.pairwise(spans):
         if start == following or stop not in (None, following):
-            fault = "repeats" if start == following else "leaves a gap after" if stop and stop < following else "overlaps"
+            fault = (
+                "repeats" if start == following else "leaves a gap after" if stop and stop < following else "overlaps"
+            )
             raise table.error(number, f"its key {fault} that of row {earlier}.")
     return rows

@@ -49,7 +49,9 @@ class Sheet:
         text = f"{cell:g}" if isinstance(cell, float) else str(cell)
         if self.guessed_code_page and any(ord(c) > 127 and c not in _SAME_IN_ALL_CODE_PAGES for c in text):
             advice = "If that is wrong, give encoding= or save the file as UTF-8."
-            warnings.warn(f"{self.place}, row {row}: not UTF-8, so read as Windows-1252: '{text}'. {advice}", stacklevel=4)
+            warnings.warn(
+                f"{self.place}, row {row}: not UTF-8, so read as Windows-1252: '{text}'. {advice}", stacklevel=4
+            )
         return text
 
 
@@ -72,13 +74,20 @@ def read_sheet(
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ModelError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     if data.startswith(b"PK\x03\x04"):
-        found = [s for name, rows in _worksheets(path, data, sheet) if (s := _table(f"{path}, sheet '{name}'", rows, is_header))]
+        found = [
+            s
+            for name, rows in _worksheets(path, data, sheet)
+            if (s := _table(f"{path}, sheet '{name}'", rows, is_header))
+        ]
         if len(found) > 1:
             raise ModelError(f"{path} has {len(found)} sheets with such a table. Name one with sheet=.")
     else:
         text, guessed = _decoded(path, data, encoding)
         declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
-        tables = (_table(str(path), _lines(path, text, d), is_header, d, guessed) for d in (declared[1] if declared else ";\t,|"))
+        tables = (
+            _table(str(path), _lines(path, text, d), is_header, d, guessed)
+            for d in (declared[1] if declared else ";\t,|")
+        )
         found = [next(filter(None, tables), None)]
     if not found or found[0] is None:
         raise ModelError(f"{path} has no header row with {wanted} in its first {_HEADER_WITHIN} rows.")
@@ -126,7 +135,11 @@ def _worksheets(path: Any, data: bytes, only: str | None) -> list[tuple[str, lis
             stored, typed = (openpyxl.load_workbook(io.BytesIO(data), True, data_only=flag) for flag in (True, False))
             if only is not None and only not in stored.sheetnames:
                 raise unknown("sheet", only, stored.sheetnames, str(path))
-            pages = [page for page in stored.worksheets if page.title == only or (only is None and page.sheet_state == "visible")]
+            pages = [
+                page
+                for page in stored.worksheets
+                if page.title == only or (only is None and page.sheet_state == "visible")
+            ]
             return [(page.title, list(_cells(path, page, typed[page.title]))) for page in pages]
     except ModelError:
         raise
@@ -148,7 +161,11 @@ def _cells(path: Any, stored: Any, typed: Any) -> Iterator[Row]:
 
 
 def _table(
-    place: str, rows: "Iterator[Row] | list[Row]", is_header: IsHeader, delimiter: str | None = None, guessed: bool = False
+    place: str,
+    rows: "Iterator[Row] | list[Row]",
+    is_header: IsHeader,
+    delimiter: str | None = None,
+    guessed: bool = False,
 ) -> Sheet | None:
     sheet = None
     for number, raw in rows:
@@ -156,7 +173,9 @@ def _table(
         while cells and cells[-1] == "":
             cells.pop()
         if number > MOST_ROWS or len(cells) > MOST_COLUMNS:
-            raise ModelError(f"{place}, row {number}: beyond the limit of {MOST_ROWS:,} rows by {MOST_COLUMNS} columns.")
+            raise ModelError(
+                f"{place}, row {number}: beyond the limit of {MOST_ROWS:,} rows by {MOST_COLUMNS} columns."
+            )
         if sheet is None:
             headers = [str(cell) for cell in cells]
             if is_header([folded(header) for header in headers]):

@@ -51,7 +51,9 @@ def format_formula(
     if style != "latex":
         return (Text if style == "text" else Unicode)().text(expression)
     lines = Breakable(latex_names(expression, params)).lines(expression, 1e9 if width is None else _checked(width))
-    return lines[0] if len(lines) == 1 else "\\begin{aligned}\n& " + " \\\\\n& \\quad {} ".join(lines) + "\n\\end{aligned}"
+    return (
+        lines[0] if len(lines) == 1 else "\\begin{aligned}\n& " + " \\\\\n& \\quad {} ".join(lines) + "\n\\end{aligned}"
+    )
 
 
 def _checked(width: float) -> float:
@@ -70,11 +72,16 @@ class Equation:
     values: Mapping[str, float] | None
     width: float
 
-    def steps(self, width: float, printers: tuple[type[Breakable], type[Breakable]] = (Breakable, WithNumbers)) -> list[list[str]]:
+    def steps(
+        self, width: float, printers: tuple[type[Breakable], type[Breakable]] = (Breakable, WithNumbers)
+    ) -> list[list[str]]:
         """The lines after each equals sign."""
         steps = [printers[0](self.names).lines(self.expression, width)]
         if self.values is not None and self.expression.free_symbols:
-            numbers = {name: _number(value, 6) if value >= 0 else f"({_number(value, 6)})" for name, value in self.values.items()}
+            numbers = {
+                name: _number(value, 6) if value >= 0 else f"({_number(value, 6)})"
+                for name, value in self.values.items()
+            }
             steps += [printers[1](numbers).lines(self.expression, width)] * (not self.expression.is_Symbol)
             result = float(values_of([self.expression], self.values)[0, 0])
             steps.append([_number(result, 5) or r"\text{undefined}"])
@@ -86,7 +93,11 @@ class Equation:
         own_line = width_of(name) + len(self.name.split()) / 3 > self.width / 4
         steps = self.steps(self.width * (1 if own_line else 0.75) - 2)
         rows = [("&= " if i == 0 else r"&\quad {} ") + line for step in steps for i, line in enumerate(step)]
-        rows = [rf"&\parbox[b]{{{self.width - 2:g}em}}{{\raggedright {latex_text(self.name)}}}", *rows] if own_line else [f"{name} {rows[0]}", *rows[1:]]
+        rows = (
+            [rf"&\parbox[b]{{{self.width - 2:g}em}}{{\raggedright {latex_text(self.name)}}}", *rows]
+            if own_line
+            else [f"{name} {rows[0]}", *rows[1:]]
+        )
         return "{\\allowdisplaybreaks\n\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}}"
 
     def _repr_latex_(self) -> str:
@@ -128,9 +139,13 @@ def equation(
         expression, title = outcome, ""
     else:
         expression = formula(model, outcome, strategy, **options)
-        title = {ICER: "ICER", NET_BENEFIT: "Net benefit", None: f"Years in {options.get('state')}", **model.labels}[outcome]
+        title = {ICER: "ICER", NET_BENEFIT: "Net benefit", None: f"Years in {options.get('state')}", **model.labels}[
+            outcome
+        ]
         title += f", {strategy}" * bool(strategy) + f" against {options.get('versus')}" * bool(options.get("versus"))
     for symbol in expression.free_symbols if worked else ():
         model.params.named(symbol)
     values = model.values if worked else None
-    return Equation(title if name is None else name, expression, latex_names(expression, model.params), values, _checked(width))
+    return Equation(
+        title if name is None else name, expression, latex_names(expression, model.params), values, _checked(width)
+    )

@@ -39,7 +39,9 @@ def _converted(latex: str) -> str:
     root = convert_to_element(re.sub(r"\\mathit\{", r"\\textit{", latex))
     for element in root.iter():
         element.text = element.text and restored(element.text)
-        element.attrib = {k: v for k, v in element.attrib.items() if k in ("mathvariant", "stretchy", "width", "fence", "form")}
+        element.attrib = {
+            k: v for k, v in element.attrib.items() if k in ("mathvariant", "stretchy", "width", "fence", "form")
+        }
     root.set("displaystyle", "true")
     return ElementTree.tostring(root, encoding="unicode")
 

@@ -46,7 +46,16 @@ def inputs_table(model: Model) -> pd.DataFrame:
     params = model.params
     joint = {name: f", in a {dist!r}" for group, dist in params.groups().items() if len(group) > 1 for name in group}
     rows = [
-        (p.symbol, p.label, p.value, p.unit, " to ".join(map(shown, p.range or ())), f"{p.dist!r}{joint.get(n, '')}" if p.dist else "", p.source, p.basis or "")
+        (
+            p.symbol,
+            p.label,
+            p.value,
+            p.unit,
+            " to ".join(map(shown, p.range or ())),
+            f"{p.dist!r}{joint.get(n, '')}" if p.dist else "",
+            p.source,
+            p.basis or "",
+        )
         for n, p in params.items()
     ]
     columns = ["symbol", "meaning", "value", "unit", "range", "distribution", "source", "basis"]
@@ -58,9 +67,13 @@ def inputs_table(model: Model) -> pd.DataFrame:
 
 def for_readers(table: pd.DataFrame, model: Model) -> pd.DataFrame:
     """A table of results with its outcomes under their labels, for `model.per` people."""
-    amounts = [name for name in table if name in (*model.outcomes, "incremental_cost", "incremental_effect", "net_benefit")]
+    amounts = [
+        name for name in table if name in (*model.outcomes, "incremental_cost", "incremental_effect", "net_benefit")
+    ]
     scaled = table.assign(**{name: table[name] * model.per for name in amounts})
-    return scaled.rename(columns=lambda name: model.labels.get(name) or ("ICER" if name == "icer" else name.replace("_", " ")))
+    return scaled.rename(
+        columns=lambda name: model.labels.get(name) or ("ICER" if name == "icer" else name.replace("_", " "))
+    )
 
 
 def format_table(table: pd.DataFrame, format: Format = "markdown") -> str:
@@ -92,7 +105,9 @@ def flat_columns(table: pd.DataFrame | pd.Series) -> list[tuple[str, pd.Series]]
     counted = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
     levels = range(0 if counted or table.attrs.get("index") is False else frame.index.nlevels)
     index = [(str(frame.index.names[i] or ""), pd.Series(frame.index.get_level_values(i))) for i in levels]
-    return index + [(", ".join(map(str, name)) if isinstance(name, tuple) else str(name), cells) for name, cells in frame.items()]
+    return index + [
+        (", ".join(map(str, name)) if isinstance(name, tuple) else str(name), cells) for name, cells in frame.items()
+    ]
 
 
 def readable_columns(table: pd.DataFrame | pd.Series) -> list[Column]:
@@ -148,13 +163,19 @@ def _html(columns: list[Column], names: Mapping[str, str]) -> str:
     from dgraph.output.mathml import formula_html
 
     def write(cell: Any, column: Column) -> str:
-        text = formula_html(cell, latex_names(cell) | dict(names)) if isinstance(cell, sympy.Expr) else html.escape(cell)
+        text = (
+            formula_html(cell, latex_names(cell) | dict(names)) if isinstance(cell, sympy.Expr) else html.escape(cell)
+        )
         short = column.numeric or all(isinstance(other, str) and len(other) < 16 for other in column.cells)
         return (' class="number"' if column.numeric else ' class="short"' * short) + f">{text}"
 
     header, *rows = _rows(columns, write)
     body = "\n".join("<tr>" + "".join(f"<td{cell}</td>" for cell in row) + "</tr>" for row in rows)
-    return "<table><thead><tr>" + "".join(f"<th{cell}</th>" for cell in header) + f"</tr></thead><tbody>\n{body}\n</tbody></table>"
+    return (
+        "<table><thead><tr>"
+        + "".join(f"<th{cell}</th>" for cell in header)
+        + f"</tr></thead><tbody>\n{body}\n</tbody></table>"
+    )
 
 
 def _ems(text: str) -> float:
@@ -164,10 +185,14 @@ def _ems(text: str) -> float:
 def _extent(column: Column, names: Mapping[str, str]) -> tuple[float, float]:
     """The narrowest that a column can be, and its width with no line broken."""
     texts = [cell for cell in (column.header, *column.cells) if isinstance(cell, str)]
-    formulas = [width_of(Breakable(latex_names(c) | dict(names)).text(c)) for c in column.cells if isinstance(c, sympy.Expr)]
+    formulas = [
+        width_of(Breakable(latex_names(c) | dict(names)).text(c)) for c in column.cells if isinstance(c, sympy.Expr)
+    ]
     longest_word = max((_ems(word) for text in texts for word in text.split()), default=1)
     full = max([*map(_ems, texts[column.numeric :]), *formulas, longest_word])
-    return (full if column.numeric else max([min(longest_word, _NARROWEST), *(min(f, 1.5 * _NARROWEST) for f in formulas)])), full
+    return (
+        full if column.numeric else max([min(longest_word, _NARROWEST), *(min(f, 1.5 * _NARROWEST) for f in formulas)])
+    ), full
 
 
 def _latex(columns: list[Column], names: Mapping[str, str]) -> str:
@@ -186,10 +211,17 @@ def _latex(columns: list[Column], names: Mapping[str, str]) -> str:
             return f"${Breakable(latex_names(cell) | dict(names)).inline(cell, widths[id(column)])}$"
         if column.numeric and cell is not column.header:
             return latex_text(cell.replace("-", "−"))
-        return " ".join(r"\allowbreak{}".join(map(latex_text, word)) if _ems(word) > widths[id(column)] else latex_text(word) for word in cell.split())
+        return " ".join(
+            r"\allowbreak{}".join(map(latex_text, word)) if _ems(word) > widths[id(column)] else latex_text(word)
+            for word in cell.split()
+        )
 
     sides = [r"\raggedleft" if column.numeric else r"\raggedright" for column in columns]
-    layout = "".join(rf">{{{side}\arraybackslash}}p{{{widths[id(c)]:.1f}em}}" for side, c in zip(sides, columns, strict=True))
+    layout = "".join(
+        rf">{{{side}\arraybackslash}}p{{{widths[id(c)]:.1f}em}}" for side, c in zip(sides, columns, strict=True)
+    )
     header, *rows = (" & ".join(row) + r" \\" for row in _rows(columns, write))
     opening = [rf"{{\{size}\setlength{{\tabcolsep}}{{0.5em}}", rf"\begin{{longtable}}{{@{{}}{layout}@{{}}}}"]
-    return "\n".join([*opening, r"\toprule", header, r"\midrule", r"\endhead", *rows, r"\bottomrule", r"\end{longtable}}", ""])
+    return "\n".join(
+        [*opening, r"\toprule", header, r"\midrule", r"\endhead", *rows, r"\bottomrule", r"\end{longtable}}", ""]
+    )

@@ -85,11 +85,18 @@ class Breakable(Latex):
     def _print(self, expression: Any, **options: Any) -> str:
         if isinstance(expression, sympy.exp):
             power = self.text(expression.args[0])
-            return f"e^{{{power.translate(_UNMARKED)}}}" if width_of(power) < 8 and not re.search(r"frac|[_^]", power) else rf"\exp{_OPEN}{power}{_CLOSE}"
+            return (
+                f"e^{{{power.translate(_UNMARKED)}}}"
+                if width_of(power) < 8 and not re.search(r"frac|[_^]", power)
+                else rf"\exp{_OPEN}{power}{_CLOSE}"
+            )
         if not isinstance(expression, sympy.Function | sympy.Min | sympy.Max) or isinstance(expression, Lookup | Due):
             return super()._print(expression, **options)
         if isinstance(expression, sympy.Piecewise):
-            cases = (self.text(v) + (r"\text{ otherwise}" if c is sympy.true else rf"{_FACTOR}\text{{ if }}{self._print(c)}") for v, c in expression.args)
+            cases = (
+                self.text(v) + (r"\text{ otherwise}" if c is sympy.true else rf"{_FACTOR}\text{{ if }}{self._print(c)}")
+                for v, c in expression.args
+            )
             return _OPEN + rf";{_FACTOR}\ ".join(cases) + _CLOSE
         shown = super()._print(expression, **options)
         if self._whole(shown):

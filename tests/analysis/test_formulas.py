@@ -46,7 +46,11 @@ def test_increments_ratios_and_net_benefit():
 
     assert number("cost") == pytest.approx(step["cost"])
     assert number("icer") == pytest.approx(step["cost"] / step["n7"])
-    assert number("net_benefit", wtp=k) == number("net_benefit", wtp=30_000) == pytest.approx(30_000 * step["n7"] - step["cost"])
+    assert (
+        number("net_benefit", wtp=k)
+        == number("net_benefit", wtp=30_000)
+        == pytest.approx(30_000 * step["n7"] - step["cost"])
+    )
     assert not dg.formula(model, "cost", "Pr4", versus="Pr1").has(sympy.Symbol("c_gp"))
     with pytest.raises(dg.ModelError, match="same effect"):
         dg.formula(model, "icer", "Pr1", versus="Pr1")
@@ -56,7 +60,9 @@ def test_probabilities_of_nodes_and_predictive_values():
     model = dg.load("launois")
     p, a1, b1 = sympy.symbols("p a1 b1")
     assert dg.probability(model, "Biopsy", "Pr1") == dg.formula(model, "n6", "Pr1")
-    assert dg.probability(model, "cancer", "Pr6", given=("First PSA", "positive")) == p * a1 / (p * a1 + (1 - p) * (1 - b1))
+    assert dg.probability(model, "cancer", "Pr6", given=("First PSA", "positive")) == p * a1 / (
+        p * a1 + (1 - p) * (1 - b1)
+    )
     assert dg.probability(model, ["cancer", "Biopsy"], "Pr6") == p * a1
     with pytest.raises(dg.ModelError, match="No path"):
         dg.probability(model, "cancer", "Pr6", given="Ultrasound")

@@ -18,7 +18,11 @@ def test_extended_dominance_looks_past_the_neighbours():
 
 
 def test_ties():
-    assert table(A=(100, 1), B=(100, 2), C=(200, 2))["status"].to_dict() == {"A": "dominated", "B": "frontier", "C": "dominated"}
+    assert table(A=(100, 1), B=(100, 2), C=(200, 2))["status"].to_dict() == {
+        "A": "dominated",
+        "B": "frontier",
+        "C": "dominated",
+    }
     found = table(Z=(0, 0), B=(0.3, 2), twin=(0.1 + 0.2, 2))
     assert list(found["status"]) == ["frontier"] * 3
     assert list(found["icer"][1:]) == pytest.approx([0.15, 0.15])
@@ -30,7 +34,12 @@ def test_the_frontier_is_what_some_price_would_choose(seed):
     points = {f"S{i}": (rng.randint(-5, 8), rng.randint(-3, 6)) for i in range(7)}
     pairs = itertools.permutations(points.values(), 2)
     prices = [1e-3, 1e3, *((c - d) / (e - f) for (c, e), (d, f) in pairs if c > d and e > f)]
-    best = {s for k in prices for s, (c, e) in points.items() if k * e - c >= max(k * f - d for d, f in points.values()) - 1e-9}
+    best = {
+        s
+        for k in prices
+        for s, (c, e) in points.items()
+        if k * e - c >= max(k * f - d for d, f in points.values()) - 1e-9
+    }
     found = table(**points)
     assert set(found.index[found["status"] == "frontier"]) == best
 

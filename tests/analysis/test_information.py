@@ -54,7 +54,11 @@ def test_a_correlated_partner_is_learnt_about_too():
 def test_a_chain_is_linear_in_its_costs_but_not_in_its_moves():
     params = dg.Params()
     p, c = params.add("p", 0.3, dist=dg.Uniform(0.1, 0.5)), params.add("c", 0, dist=dg.Normal(0, 1))
-    model = dg.Model(dg.decision("D", {"Chain": life(p + 0 * dg.time, on_death={"years": c}), "Sure": dg.leaf("Sure", years=4)}), params, maximize="years")
+    model = dg.Model(
+        dg.decision("D", {"Chain": life(p + 0 * dg.time, on_death={"years": c}), "Sure": dg.leaf("Sure", years=4)}),
+        params,
+        maximize="years",
+    )
     result = dg.psa(model, 20_000, seed=1)
     of_p, of_c = dg.evppi(result, "p"), dg.evppi(result, "c")
     assert (of_p.method, of_c.method) == ("exact inner expectation", "regression with interactions")
@@ -63,7 +67,9 @@ def test_a_chain_is_linear_in_its_costs_but_not_in_its_moves():
     assert near(of_c, stats.norm.pdf(lead) - lead * stats.norm.sf(lead))
 
 
-@pytest.mark.parametrize(("prior", "method"), [(dg.Beta(1, 1), "exact posterior means"), (dg.Uniform(0, 1), "regression with interactions")])
+@pytest.mark.parametrize(
+    ("prior", "method"), [(dg.Beta(1, 1), "exact posterior means"), (dg.Uniform(0, 1), "regression with interactions")]
+)
 def test_a_binomial_study(prior, method):
     estimate = dg.evsi(dg.psa(gamble(x - 0.5, x=prior), 40_000, seed=1), "x", study="binomial", n=10)
     assert estimate.method == method
@@ -79,7 +85,9 @@ def test_standard_errors_match_the_spread_over_seeds(method):
 
 def test_perfect_information_about_a_chance_node():
     assert dg.evpi_of_node(shale_gas(), "Well").value == pytest.approx(0.7 * 2200 + 0.3 * 800 - 1477)
-    differing = dg.decision("D", {name: coin(p, dg.leaf("Win", v=1), dg.leaf("Lose")) for name, p in (("A", 0.2), ("B", 0.4))})
+    differing = dg.decision(
+        "D", {name: coin(p, dg.leaf("Win", v=1), dg.leaf("Lose")) for name, p in (("A", 0.2), ("B", 0.4))}
+    )
     with pytest.raises(dg.ModelError, match="not one event"):
         dg.evpi_of_node(dg.Model(differing, maximize="v"), "Coin")
 
@@ -88,8 +96,12 @@ def test_exact_moments_and_sobol_indices():
     model = gamble(x * y + z**2, x=dg.Beta(2, 3), y=dg.Gamma(shape=4, scale=0.5), z=dg.Normal(1, 2))
     of_x, of_y, of_z = 0.04 * 2**2, 0.4**2 * 1, 4 * 4 + 2 * 16
     variance = of_x + of_y + 0.04 + of_z
-    assert list(dg.moments(model, "nb").loc["Yes", ["mean", "variance"]]) == pytest.approx([0.8 + 5, variance], rel=1e-10)
-    assert list(dg.sobol_indices(model, "nb").loc["Yes"]) == pytest.approx([of_x / variance, of_y / variance, of_z / variance], rel=1e-10)
+    assert list(dg.moments(model, "nb").loc["Yes", ["mean", "variance"]]) == pytest.approx(
+        [0.8 + 5, variance], rel=1e-10
+    )
+    assert list(dg.sobol_indices(model, "nb").loc["Yes"]) == pytest.approx(
+        [of_x / variance, of_y / variance, of_z / variance], rel=1e-10
+    )
     assert dg.moments(gamble(x, x=dg.Normal(1e9, 1e-3)), "nb").loc["Yes", "sd"] == pytest.approx(1e-3, rel=1e-12)
 
 
@@ -111,4 +123,6 @@ def test_the_delta_method_for_an_icer():
     model = options(params, {"cost": "cost", "effect": "qaly"}, Old={"cost": 0}, New={"cost": x, "qaly": y})
     found = dg.delta_method(model, "icer", versus="Old", scale="log").loc["New"]
     relative = math.hypot(0.1, 0.05)
-    assert list(found) == pytest.approx([500, 500 * relative, 500 * math.exp(-1.959964 * relative), 500 * math.exp(1.959964 * relative)])
+    assert list(found) == pytest.approx(
+        [500, 500 * relative, 500 * math.exp(-1.959964 * relative), 500 * math.exp(1.959964 * relative)]
+    )

@@ -5,8 +5,15 @@ from tests.support.small import coin, declared, life, shale_gas
 
 
 def two_stages(**settings):
-    later = dg.decision("Later", {"cheap": dg.leaf("Cheap", cost=10, qaly=1), "dear": dg.step("Dear", life(0.5), cost=110, qaly=2)})
-    return dg.Model(dg.decision("First", {"none": dg.leaf("None"), "go": coin(0.5, later, later)}), cost="cost", effect="qaly", **settings)
+    later = dg.decision(
+        "Later", {"cheap": dg.leaf("Cheap", cost=10, qaly=1), "dear": dg.step("Dear", life(0.5), cost=110, qaly=2)}
+    )
+    return dg.Model(
+        dg.decision("First", {"none": dg.leaf("None"), "go": coin(0.5, later, later)}),
+        cost="cost",
+        effect="qaly",
+        **settings,
+    )
 
 
 def test_a_later_decision_follows_net_benefit():
@@ -33,11 +40,15 @@ def test_too_many_policies_are_refused():
 
 def test_a_psa_holds_later_choices_fixed_but_a_sweep_does_not():
     params, x = declared(x=1)
-    model = dg.Model(dg.step("Start", dg.decision("Later", {"x": dg.leaf("X", v=x), "0": dg.leaf("Zero")})), params, maximize="v")
+    model = dg.Model(
+        dg.step("Start", dg.decision("Later", {"x": dg.leaf("X", v=x), "0": dg.leaf("Zero")})), params, maximize="v"
+    )
     assert list(dg.psa(model, draws={"x": [-1, 2]}).outcome("v")["Start"]) == [-1, 2]
     assert list(dg.sweep(model, {"x": [-1, 2]})["Start"]) == [0, 2]
 
 
 def test_the_risk_profile_of_the_best_policy():
     profile = dg.risk_profile(shale_gas(), "payoff", "test")
-    assert dict(zip(profile["payoff"], profile["probability"], strict=True)) == pytest.approx({-350: 0.09, 550: 0.28, 2150: 0.63})
+    assert dict(zip(profile["payoff"], profile["probability"], strict=True)) == pytest.approx(
+        {-350: 0.09, 550: 0.28, 2150: 0.63}
+    )

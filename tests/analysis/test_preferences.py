@@ -5,7 +5,10 @@ import sympy
 import dgraph as dg
 
 x, y = sympy.symbols("x y")
-LEVELS = {"x": pd.DataFrame({"A": [1.0, 1.0], "B": [0.0, 0.25]}), "y": pd.DataFrame({"A": [-1.0, 0.0], "B": [1.0, 3.0]})}
+LEVELS = {
+    "x": pd.DataFrame({"A": [1.0, 1.0], "B": [0.0, 0.25]}),
+    "y": pd.DataFrame({"A": [-1.0, 0.0], "B": [1.0, 3.0]}),
+}
 FUNCTIONS = {x: sympy.sqrt(x), y: sympy.Piecewise((0, y < 0), (y, y < 1), (1, True))}
 
 

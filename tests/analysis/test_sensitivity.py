@@ -48,7 +48,10 @@ def test_sweeps_and_scenarios():
     model = three_costs()
     assert dg.sweep(model, "p", "cost", versus="A", points=4)["B"].tolist() == pytest.approx([-30, -10, 10, 30])
     assert dg.sweep(model, ["p", "c"], points=2).idxmin(axis=1).tolist() == ["B", "B", "C", "A"]
-    assert dg.scenario_table(model, {"dear": {"p": 0.5}})["cost"].xs("B", level="strategy").to_dict() == {"base case": 90, "dear": 150}
+    assert dg.scenario_table(model, {"dear": {"p": 0.5}})["cost"].xs("B", level="strategy").to_dict() == {
+        "base case": 90,
+        "dear": 150,
+    }
     with pytest.raises(dg.ModelError, match=r"While varying 'p'.*probability 1\.5"):
         dg.sweep(dg.load("launois"), {"p": [0.5, 1.5]}, "cost")
 
@@ -71,7 +74,9 @@ def test_every_threshold_is_found(level, curve, roots, solved):
     model = against(level, curve, k=0.5)
     found = dg.thresholds(model, "x")
     assert list(found["value"]) == pytest.approx(roots, rel=1e-9)
-    assert [None if f is None else float(f.subs(model.values)) for f in found["formula"]] == (pytest.approx(roots) if solved else [None] * len(roots))
+    assert [None if f is None else float(f.subs(model.values)) for f in found["formula"]] == (
+        pytest.approx(roots) if solved else [None] * len(roots)
+    )
 
 
 def test_a_threshold_through_a_chain():

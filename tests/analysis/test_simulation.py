@@ -20,7 +20,9 @@ def overflowing():
 
 
 def test_invalid_draws_are_counted_placed_and_shown():
-    with pytest.raises(dg.ModelError, match=r"10,000 of 40,000 draws \(25.0%\)[^#]*draw \d+\. At Fork: .*branch 'c'\. Here a = 0\.6"):
+    with pytest.raises(
+        dg.ModelError, match=r"10,000 of 40,000 draws \(25.0%\)[^#]*draw \d+\. At Fork: .*branch 'c'\. Here a = 0\.6"
+    ):
         dg.psa(overflowing(), 40_000, seed=1, sampling="lhs")
     kept = dg.psa(overflowing(), 40_000, seed=1, sampling="lhs", invalid="drop")
     assert (kept.dropped, kept.outcome("v").mean().item()) == (10_000, pytest.approx(0.45, abs=1e-4))
@@ -67,7 +69,15 @@ def test_holding_one_parameter_leaves_the_other_draws():
     assert dg.psa(model, 5, seed=unseeded.seed).draws.equals(unseeded.draws)
 
 
-@pytest.mark.parametrize(("draws", "message"), [({"p": [0.1, None]}, "Draw 1 of 'p'"), ({"pp": [0.1]}, "Did you mean 'p'"), ({"p": ["0.1"]}, "not a finite number"), ({"p": [0.1], "a0": [0.1, 0.2]}, "same number of rows")])
+@pytest.mark.parametrize(
+    ("draws", "message"),
+    [
+        ({"p": [0.1, None]}, "Draw 1 of 'p'"),
+        ({"pp": [0.1]}, "Did you mean 'p'"),
+        ({"p": ["0.1"]}, "not a finite number"),
+        ({"p": [0.1], "a0": [0.1, 0.2]}, "same number of rows"),
+    ],
+)
 def test_a_bad_table_of_draws(draws, message):
     with pytest.raises(dg.ModelError, match=message):
         dg.psa(dg.load("launois"), draws=draws)
@@ -95,7 +105,12 @@ def test_processes_and_one_that_dies():
 
 def test_a_dask_cluster_that_loses_a_worker():
     distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster, distributed.Client(cluster) as client:
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
         executor, victims = client.get_executor(), list(client.run(os.getpid).values())[:1]
 
         class Saboteur:

@@ -20,21 +20,34 @@ def model_with(mistake=None):
     p_sick = add("p_sick", 0.1, range=planted("range typed as percent", (5, 20), (0.05, 0.2)))
     p_die = add("p_die", 0.3, dist=planted("normal for a probability", dg.Normal(0.3, 0.12), dg.Beta(30, 70)))
     rr = add("rr", 0.8, range=(0.5, planted("relative risk too wide", 12, 1.1)))
-    c_care = add("c_care", 1000, dist=planted("rate for scale", dg.Gamma(shape=100, scale=0.1), dg.Gamma(shape=100, scale=10)))
-    c_drug = add("c_drug", planted("outside its range", 5000, 500), range=(400, 600), **planted("no source", {"source": ""}, {}))
+    c_care = add(
+        "c_care", 1000, dist=planted("rate for scale", dg.Gamma(shape=100, scale=0.1), dg.Gamma(shape=100, scale=10))
+    )
+    c_drug = add(
+        "c_drug", planted("outside its range", 5000, 500), range=(400, 600), **planted("no source", {"source": ""}, {})
+    )
     u_sick = add("u_sick", 0.7, range=(0.6, planted("utility above 1", 1.2, 0.8)))
     r = add("r", planted("discount as percent", 3.5, 0.035))
 
     def course(treated):
         risk = p_sick * (planted("effect forgotten", 1, rr) if treated else 1)
-        drug = (planted("cost subtracted", -c_drug, c_drug) if treated else 0) * planted("discounted twice", (1 + r) ** -dg.time, 1)
+        drug = (planted("cost subtracted", -c_drug, c_drug) if treated else 0) * planted(
+            "discounted twice", (1 + r) ** -dg.time, 1
+        )
         onset = planted("state never entered", {}, {"Sick": risk})
         rest = planted("complement typed in", 0.87 + 0.02 * treated, dg.REST)
         care = planted("utility as cost", u_sick, planted("plus for times", c_care + p_die, c_care))
         states = {
-            "Well": dg.state({**onset, "Dead": planted("risk outgrows 1", 0.0012 * dg.cycle * 0.1 / p_sick * 5, 0.03), "Well": rest}, cost=drug, qaly=1),
+            "Well": dg.state(
+                {**onset, "Dead": planted("risk outgrows 1", 0.0012 * dg.cycle * 0.1 / p_sick * 5, 0.03), "Well": rest},
+                cost=drug,
+                qaly=1,
+            ),
             "Sick": dg.state({"Dead": p_die, "Sick": dg.REST}, cost=care, qaly=u_sick),
-            "Dead": dg.state(planted("the dead revive", {"Well": 0.01, "Dead": dg.REST}, None), **planted("the dead pay", {"cost": c_care}, {})),
+            "Dead": dg.state(
+                planted("the dead revive", {"Well": 0.01, "Dead": dg.REST}, None),
+                **planted("the dead pay", {"cost": c_care}, {}),
+            ),
         }
         rate = planted("rate offset", r + 0.01, r)
         return dg.markov("Course", states, start="Well", cycles=planted("horizon too short", 10, 80), discount=rate)
@@ -93,7 +106,10 @@ def test_each_mistake_is_caught_and_placed(mistake, check, place):
 def test_a_rebate_is_not_a_price_and_a_dirichlet_is_not_a_box():
     params = dg.Params()
     a, b, c = params.add_joint(["a", "b", "c"], dg.Dirichlet([5, 3, 2]), source="A trial")
-    price, rebate = (params.add(name, value, range=(0, 2 * value), source="A list") for name, value in (("price", 100), ("rebate", 0.2)))
+    price, rebate = (
+        params.add(name, value, range=(0, 2 * value), source="A list")
+        for name, value in (("price", 100), ("rebate", 0.2))
+    )
     ends = {"a": (a, dg.leaf("A", cost=price * (1 - rebate))), "b": (b, dg.leaf("B", cost=957)), "c": (c, dg.leaf("C"))}
     assert failures(dg.Model(dg.chance("Fork", ends), params)).empty
 

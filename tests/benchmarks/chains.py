@@ -18,7 +18,9 @@ def ladder(states, cycles):
 
 
 def main():
-    base, wide, long, both = seconds(ladder(100, 120), ladder(1000, 120), ladder(100, 1200), ladder(1000, 1200), repeats=3)
+    base, wide, long, both = seconds(
+        ladder(100, 120), ladder(1000, 120), ladder(100, 1200), ladder(1000, 1200), repeats=3
+    )
     report("Ten times the states: time", wide / base, f"{base * 1e3:.1f} ms and {wide * 1e3:.0f} ms", at_most=13)
     report("Ten times the cycles: time", long / base, f"{long * 1e3:.0f} ms", at_most=13)
     report("Ten times both: time", both / base, f"{both:.2f} s", at_most=130)

@@ -30,5 +30,12 @@ def main():
         for outcome, values in outcomes.items():
             np.testing.assert_allclose(result.outcome(outcome)[strategy], values, rtol=1e-10)
     uncertain = {name: p.dist for name, p in crc.model.params.items() if p.dist}
-    own, hand, warm = seconds(ours, lambda: by_hand({n: d.sample(N, 1) for n, d in uncertain.items()}), lambda: dg.psa(crc.model, N, seed=1))
-    report("Colorectal: our time over NumPy by hand", own / hand, f"{own:.2f} s ({warm:.2f} s once compiled) and {hand:.2f} s", at_most=1.5)
+    own, hand, warm = seconds(
+        ours, lambda: by_hand({n: d.sample(N, 1) for n, d in uncertain.items()}), lambda: dg.psa(crc.model, N, seed=1)
+    )
+    report(
+        "Colorectal: our time over NumPy by hand",
+        own / hand,
+        f"{own:.2f} s ({warm:.2f} s once compiled) and {hand:.2f} s",
+        at_most=1.5,
+    )

@@ -15,7 +15,9 @@ PLANS = {"SoC": (0, 0), "A": (1, 0), "B": (0, 1), "AB": (1, 1)}
 def sampled(model, n):
     rng, draws = np.random.default_rng(1), dict(model.values)
     methods = {dg.Beta: rng.beta, dg.Gamma: rng.gamma, dg.LogNormal: rng.lognormal}
-    return draws | {name: methods[type(p.dist)](*p.dist.arguments.values(), n) for name, p in model.params.items() if p.dist}
+    return draws | {
+        name: methods[type(p.dist)](*p.dist.arguments.values(), n) for name, p in model.params.items() if p.dist
+    }
 
 
 def matrices(v, a, b):
@@ -29,7 +31,10 @@ def matrices(v, a, b):
         [zero, zero, lives[2], 1 - lives[2]],
         [zero, zero, zero, zero + 1],
     ]
-    costs, utilities = [v["c_H"], v["c_S1"] + drugs, v["c_S2"] + drugs, zero], [v["u_H"], v["u_A" if a else "u_S1"], v["u_S2"], zero]
+    costs, utilities = (
+        [v["c_H"], v["c_S1"] + drugs, v["c_S2"] + drugs, zero],
+        [v["u_H"], v["u_A" if a else "u_S1"], v["u_S2"], zero],
+    )
     return np.array(matrix), np.array(costs), np.array(utilities)
 
 
@@ -60,7 +65,9 @@ def by_heormodel(v):
     def spec(params, intervention):
         return CohortSpec(*matrices(params.to_dict(), *PLANS[intervention]))
 
-    engine = MarkovModel(states=("H", "S1", "S2", "D"), interventions=list(PLANS), transitions_and_rewards=spec, n_cycles=75)
+    engine = MarkovModel(
+        states=("H", "S1", "S2", "D"), interventions=list(PLANS), transitions_and_rewards=spec, n_cycles=75
+    )
     return run_psa(engine, pd.DataFrame(v).rename_axis("iteration"), sequential=True, progress=False).outcomes
 
 
@@ -98,15 +105,34 @@ def main():
     (peer,) = seconds(lambda: found.append(by_heormodel(draws)), repeats=1)
     np.testing.assert_allclose(found[0].costs_wide().to_numpy().T, outcomes[:, 0], rtol=1e-11)
     np.testing.assert_allclose(found[0].effects_wide().to_numpy().T, outcomes[:, 1], rtol=1e-11)
-    own, loop, sampling = seconds(lambda: dg.psa(model, N, seed=1), lambda: by_einsum(sampled(model, N)), lambda: sampled(model, N))
+    own, loop, sampling = seconds(
+        lambda: dg.psa(model, N, seed=1), lambda: by_einsum(sampled(model, N)), lambda: sampled(model, N)
+    )
     peer += sampling
-    report("Sick-Sicker: heormodel's time over ours", peer / own, f"{peer / N * 1e6:.0f} and {own / N * 1e6:.2f} µs a draw", at_least=400)
-    report("Sick-Sicker: the einsum loop's time over ours", loop / own, f"{loop / N * 1e6:.2f} µs; sampling alone {sampling / N * 1e6:.2f}", at_least=1)
+    report(
+        "Sick-Sicker: heormodel's time over ours",
+        peer / own,
+        f"{peer / N * 1e6:.0f} and {own / N * 1e6:.2f} µs a draw",
+        at_least=400,
+    )
+    report(
+        "Sick-Sicker: the einsum loop's time over ours",
+        loop / own,
+        f"{loop / N * 1e6:.2f} µs; sampling alone {sampling / N * 1e6:.2f}",
+        at_least=1,
+    )
     tree_draws, outcomes = draws_and_outcomes(launois, N)
     np.testing.assert_allclose(launois_by_hand(tree_draws), outcomes, rtol=1e-11)
     own, hand = seconds(lambda: dg.psa(launois, N, seed=1), lambda: launois_by_hand(sampled(launois, N)))
-    report("Launois: our time over NumPy by hand", own / hand, f"{own / N * 1e6:.2f} and {hand / N * 1e6:.2f} µs a draw", at_most=1.5)
+    report(
+        "Launois: our time over NumPy by hand",
+        own / hand,
+        f"{own / N * 1e6:.2f} and {hand / N * 1e6:.2f} µs a draw",
+        at_most=1.5,
+    )
     for name, subject, inputs in (("Sick-Sicker", model, draws), ("Launois", launois, tree_draws)):
-        once, full = seconds(lambda m=subject, v=inputs: expected(m, v), lambda m=subject, v=inputs: slopes(m, {"cost": 1.0}, v))
+        once, full = seconds(
+            lambda m=subject, v=inputs: expected(m, v), lambda m=subject, v=inputs: slopes(m, {"cost": 1.0}, v)
+        )
         detail = f"{len(subject.strategies)} strategies by {len(subject.values)} parameters; {full / N * 1e6:.2f} and {once / N * 1e6:.2f} µs a draw"
         report(f"{name}: the full gradient over one evaluation", full / once, detail, at_most=5)

@@ -37,7 +37,9 @@ def ours(leaves):
 
 def by_sympy():
     sympy.core.cache.clear_cache()
-    return sympy.lambdify(SYMBOLS, fold(8192, lambda v: v, lambda p, a, b: p * a + (1 - p) * b), cse=True)(*VALUES.values())
+    return sympy.lambdify(SYMBOLS, fold(8192, lambda v: v, lambda p, a, b: p * a + (1 - p) * b), cse=True)(
+        *VALUES.values()
+    )
 
 
 def main():
@@ -49,6 +51,9 @@ def main():
     report("Ten times the leaves: time", large / small, f"{large:.1f} s", at_most=13)
     memory = [peak_megabytes(lambda n=n: ours(n))[1] for n in (8192, 81_920)]
     report("Ten times the leaves: memory", memory[1] / memory[0], f"{memory[0]:.0f} and {memory[1]:.0f} MB", at_most=13)
-    imports = [lambda c=c: subprocess.run([sys.executable, "-c", c], check=True) for c in ("import dgraph", "import sympy, networkx, numpy")]
+    imports = [
+        lambda c=c: subprocess.run([sys.executable, "-c", c], check=True)
+        for c in ("import dgraph", "import sympy, networkx, numpy")
+    ]
     own, floor = seconds(*imports)
     report("import dgraph, over its three dependencies", own / floor, f"{own:.2f} s and {floor:.2f} s", at_most=1.3)

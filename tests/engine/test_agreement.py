@@ -30,7 +30,9 @@ def test_trees(seed):
         assert dg.derivative(model, "cost", wrt=name).subs(model.values) == close(slope)
     paths = dg.paths(model)
     assert paths["probability"] @ paths["cost"] == close(naive(models.precise(model), "cost"))
-    assert [float(formula.subs(model.values)) for formula in paths["formula"][:5]] == pytest.approx(list(paths["probability"][:5]))
+    assert [float(formula.subs(model.values)) for formula in paths["formula"][:5]] == pytest.approx(
+        list(paths["probability"][:5])
+    )
     profile = dg.risk_profile(model, "cost")
     assert profile["probability"] @ profile["cost"] == close(naive(models.precise(model), "cost"), 1e-11)
 
@@ -55,7 +57,10 @@ def test_chains_with_no_horizon(seed, clocks):
     assert dg.outcomes_by_cycle(model, "cost").sum().sum() == close(naive(models.precise(model), "cost"))
 
 
-@pytest.mark.parametrize(("clocks", "endless", "forward_only"), [("", True, False), ("", False, True), ("k", True, True), ("t", False, False)])
+@pytest.mark.parametrize(
+    ("clocks", "endless", "forward_only"),
+    [("", True, False), ("", False, True), ("k", True, True), ("t", False, False)],
+)
 def test_closed_forms(clocks, endless, forward_only):
     solved = 0
     for seed in range(16):

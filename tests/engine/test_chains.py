@@ -23,7 +23,9 @@ def test_counting_rules_weigh_states_but_not_moves_or_the_tree(rule, years):
 
 @pytest.mark.parametrize("reward", [1, STEPPED])
 def test_monthly_discounting(reward):
-    assert value(dg.Model(immortal(1200 * reward, cycles=24, cycle_length=1 / 12, discount=0.035))) == pytest.approx(2322.624, abs=5e-4)
+    assert value(dg.Model(immortal(1200 * reward, cycles=24, cycle_length=1 / 12, discount=0.035))) == pytest.approx(
+        2322.624, abs=5e-4
+    )
 
 
 @pytest.mark.parametrize("reward", [1, STEPPED])
@@ -47,7 +49,9 @@ def test_an_immortal_cohort_lives_as_long_as_the_horizon(rule, cycles, reward):
 
 @pytest.mark.parametrize("cycles", [10, 11])
 def test_simpson_integrates_a_cubic_exactly(cycles):
-    assert value(dg.Model(immortal(dg.time**3, cycles=cycles, count="simpson"))) == pytest.approx(cycles**4 / 4, rel=1e-14)
+    assert value(dg.Model(immortal(dg.time**3, cycles=cycles, count="simpson"))) == pytest.approx(
+        cycles**4 / 4, rel=1e-14
+    )
 
 
 def test_a_life_table_that_ends_too_soon():
@@ -94,7 +98,11 @@ def test_two_routes_to_one_state():
 
 
 def test_branches_enter_one_chain_in_different_states():
-    states = {"Well": dg.state({"Sick": 0.5, "Well": dg.REST}, years=1), "Sick": dg.state({"Dead": 1}, years=1), "Dead": dg.state()}
+    states = {
+        "Well": dg.state({"Sick": 0.5, "Well": dg.REST}, years=1),
+        "Sick": dg.state({"Dead": 1}, years=1),
+        "Dead": dg.state(),
+    }
     chain = dg.markov("Course", states, start="Well", count="start")
     model = dg.Model(coin(0.25, dg.enter(chain, "Sick"), chain))
     assert value(model) == pytest.approx(0.25 * 1 + 0.75 * 3)
@@ -126,7 +134,9 @@ def test_discounting_bounds_a_chain_that_never_absorbs():
 
 def test_an_error_names_strategy_state_and_cycle():
     root = dg.decision("Policy", {"Fine": life(0.1, cycles=20), "Rising": life(0.15 * dg.cycle, cycles=20)})
-    with pytest.raises(dg.ModelError, match=r"Policy \[Rising\] > Life > state 'Alive': in cycle 7, branch 'dies' has probability 1.05"):
+    with pytest.raises(
+        dg.ModelError, match=r"Policy \[Rising\] > Life > state 'Alive': in cycle 7, branch 'dies' has probability 1.05"
+    ):
         dg.Model(root)
     with pytest.raises(dg.ModelError, match="in cycle 4 at dwell 4, branch 'dies' has probability 1.2"):
         dg.Model(life(0.3 * dg.dwell, cycles=20))
@@ -151,6 +161,10 @@ def test_where_there_is_no_closed_form_the_recurrence_is_offered():
 def test_results_state_their_conventions():
     params, r = declared(r=0.03)
     model = dg.Model(life(0.1, cycles=24, cycle_length=1 / 12, discount={"years": r}, count="end"), params)
-    for result in (dg.evaluate(model, {"r": 0.05}), dg.trace(model, values={"r": 0.05}), dg.gradient(model, "years", {"r": 0.05})):
+    for result in (
+        dg.evaluate(model, {"r": 0.05}),
+        dg.trace(model, values={"r": 0.05}),
+        dg.gradient(model, "years", {"r": 0.05}),
+    ):
         assert "24 cycles of 1/12 year" in dg.conventions(result)
         assert "discounted at r = 0.05 a year; counted at the end" in dg.conventions(result)

@@ -9,7 +9,9 @@ from tests.support.small import declared
 
 
 def reversed_tree(test, prevalence, params=None):
-    return dg.Model(test.tree("Test", prevalence, **{case: dg.leaf(case, **{case: 1}) for case in ("tp", "fp", "fn", "tn")}), params)
+    return dg.Model(
+        test.tree("Test", prevalence, **{case: dg.leaf(case, **{case: 1}) for case in ("tp", "fp", "fn", "tn")}), params
+    )
 
 
 def test_bayes_reversal():
@@ -33,7 +35,9 @@ def test_combinations_and_prevalence():
 
 def test_intervals():
     found = dg.TwoByTwo(tp=59, fp=56, fn=24, tn=342).summary()
-    assert tuple(found.loc["sensitivity", ["low", "high"]]) == pytest.approx(tuple(stats.binomtest(59, 83).proportion_ci()))
+    assert tuple(found.loc["sensitivity", ["low", "high"]]) == pytest.approx(
+        tuple(stats.binomtest(59, 83).proportion_ci())
+    )
     risk = stats.contingency.relative_risk(59, 83, 56, 398)
     assert tuple(found.loc["positive_lr"]) == pytest.approx((risk.relative_risk, *risk.confidence_interval()))
 

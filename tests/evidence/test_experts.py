@@ -7,7 +7,19 @@ import dgraph as dg
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
-@pytest.mark.parametrize("truth", [dg.Gamma(2, 3), dg.LogNormal(1, 0.6), dg.Weibull(1.5, 8), dg.Logistic(-4, 2), dg.Normal(50, 9), dg.Beta(2, 5), dg.Beta(0.8, 3).between(6, 48)], ids=repr)
+@pytest.mark.parametrize(
+    "truth",
+    [
+        dg.Gamma(2, 3),
+        dg.LogNormal(1, 0.6),
+        dg.Weibull(1.5, 8),
+        dg.Logistic(-4, 2),
+        dg.Normal(50, 9),
+        dg.Beta(2, 5),
+        dg.Beta(0.8, 3).between(6, 48),
+    ],
+    ids=repr,
+)
 def test_exact_fractiles_give_their_distribution_back(truth):
     bounded = np.isfinite(truth.support[1])
     fit = dg.fit_fractiles({q: truth.ppf(q) for q in LEVELS}, support=truth.support if bounded else None)
@@ -25,7 +37,9 @@ def test_normal_experts_combine_as_generalised_least_squares():
     precision = np.linalg.inv(correlation * np.outer(sds, sds)).sum(axis=0)
     truth = stats.norm(precision @ means / precision.sum(), precision.sum() ** -0.5)
     combined = dg.combine_experts(list(map(dg.Normal, means, sds)), correlation)
-    assert (combined.mean, combined.sd, combined.ppf(0.1), combined.pdf(1)) == pytest.approx((truth.mean(), truth.std(), truth.ppf(0.1), truth.pdf(1)), rel=1e-5)
+    assert (combined.mean, combined.sd, combined.ppf(0.1), combined.pdf(1)) == pytest.approx(
+        (truth.mean(), truth.std(), truth.ppf(0.1), truth.pdf(1)), rel=1e-5
+    )
     assert stats.kstest(combined.sample(5000, seed=1), truth.cdf).pvalue > 0.001
 
 

@@ -29,7 +29,9 @@ def conjugates():
 def test_conjugate_posteriors():
     fit = dg.fit(conjugates(), 1500, chains=2, seed=1)
     assert fit.converged
-    assert_posterior(fit, {"p": dg.Beta(9, 16), "rate": dg.Gamma(15, 1 / 50), "mu": dg.Normal(1, 0.8**0.5), "a": dg.Beta(11, 8)})
+    assert_posterior(
+        fit, {"p": dg.Beta(9, 16), "rate": dg.Gamma(15, 1 / 50), "mu": dg.Normal(1, 0.8**0.5), "a": dg.Beta(11, 8)}
+    )
     # E[(5 - mu)**2] / 4, and 2 E[12 log(12 / (40 rate)) - 12 + 40 rate].
     deviances = {"Assay": (16 + 0.8) / 4, "Cohort": 24 * (np.log(12 / 40) - special.digamma(15) + np.log(50))}
     assert dict(fit.observations["deviance"][list(deviances)]) == pytest.approx(deviances, rel=0.1)
@@ -51,7 +53,9 @@ def test_a_hierarchical_prior_and_its_correlations_reach_the_psa():
     covariance = np.linalg.inv(np.linalg.inv([[10, 9], [9, 10]]) + np.eye(2) / 4)
     means = covariance @ [0.5, 1]
     fit = dg.fit(evidence, 2000, chains=2, seed=1)
-    assert_posterior(fit, {name: dg.Normal(means[i], covariance[i, i] ** 0.5) for i, name in enumerate(("first", "second"))})
+    assert_posterior(
+        fit, {name: dg.Normal(means[i], covariance[i, i] ** 0.5) for i, name in enumerate(("first", "second"))}
+    )
     assert fit.p_d == pytest.approx(np.trace(covariance) / 4, rel=0.1)
     gap = dg.psa(options(params, Gap={"v": first - second}), draws=fit).outcome("v")
     assert gap.var().item() == pytest.approx(2 * (covariance[0, 0] - covariance[0, 1]), rel=0.1)
@@ -70,10 +74,16 @@ def test_a_chains_transition_probabilities_are_recovered():
         "Dead": dg.state(**{f"dead{year}": now for year, now in seen.items()}),
     }
     model = dg.Model(dg.markov("Course", states, start="Well", cycles=6, count="end"), params)
-    matrix, rng, evidence = np.array([[0.81, 0.15, 0.04], [0, 0.7, 0.3], [0, 0, 1]]), np.random.default_rng(1), dg.Evidence(params)
+    matrix, rng, evidence = (
+        np.array([[0.81, 0.15, 0.04], [0, 0.7, 0.3], [0, 0, 1]]),
+        np.random.default_rng(1),
+        dg.Evidence(params),
+    )
     for year in seen:
         for name, share in zip(("sick", "dead"), np.linalg.matrix_power(matrix, year)[0, 1:], strict=True):
-            evidence.binomial(f"{name} in {year}", rng.binomial(20_000, share), 20_000, evidence.outcome(model, f"{name}{year}"))
+            evidence.binomial(
+                f"{name} in {year}", rng.binomial(20_000, share), 20_000, evidence.outcome(model, f"{name}{year}")
+            )
     found = dg.fit(evidence, 500, chains=2, tune=200, seed=1).summary()
     for name, value in truth.items():
         assert abs(found.loc[name, "mean"] - value) < 3 * found.loc[name, "sd"] < 0.1 * value

@@ -24,7 +24,10 @@ def test_a_package_folder(tmp_path):
     assert value(dg.load(tmp_path)) == 7
 
 
-@pytest.mark.parametrize(("source", "message", "line"), [("x = 1\n", "must set model", None), ("\n1 / 0\n", "ZeroDivisionError", 2), ("\n\nmodel = (\n", "SyntaxError", 3)])
+@pytest.mark.parametrize(
+    ("source", "message", "line"),
+    [("x = 1\n", "must set model", None), ("\n1 / 0\n", "ZeroDivisionError", 2), ("\n\nmodel = (\n", "SyntaxError", 3)],
+)
 def test_a_bad_file(tmp_path, source, message, line):
     (path := tmp_path / "bad.py").write_text(source)
     with pytest.raises(dg.ModelError, match=message) as caught:
@@ -34,9 +37,15 @@ def test_a_bad_file(tmp_path, source, message, line):
 
 def test_importing_leaves_the_heavy_libraries_for_later():
     code = "import sys, dgraph; dgraph.load('launois'); print([m for m in ('pandas', 'scipy', 'matplotlib', 'rich') if m in sys.modules])"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip() == "[]"
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip() == "[]"
+    )
 
 
 def test_no_module_has_the_name_of_an_export():
-    modules = {module.name.rpartition(".")[2] for module in pkgutil.walk_packages(dg.__path__, "dgraph.") if ".trees." not in module.name}
+    modules = {
+        module.name.rpartition(".")[2]
+        for module in pkgutil.walk_packages(dg.__path__, "dgraph.")
+        if ".trees." not in module.name
+    }
     assert not modules & set(dg.__all__)

@@ -61,7 +61,13 @@ def test_a_windows_code_page_is_not_assumed_silently(saved):
 
 
 def test_workbooks(tmp_path):
-    rows = [["Title"], [], [None, "Name", "Value", "Low", "High", "Label"], [None, "p", "3.5%", 0.01, 0.1, "Prévalence"], [None, "cost", 1250.5, None, None, "Coût"]]
+    rows = [
+        ["Title"],
+        [],
+        [None, "Name", "Value", "Low", "High", "Label"],
+        [None, "p", "3.5%", 0.01, 0.1, "Prévalence"],
+        [None, "cost", 1250.5, None, None, "Coût"],
+    ]
     assert_as_clean(dg.read_params(workbook(tmp_path, [["Notes"]], rows)))
     with pytest.raises(dg.ModelError, match="2 sheets"):
         dg.read_params(workbook(tmp_path, rows, rows))
@@ -108,7 +114,9 @@ def test_the_decimal_mark_can_be_given(saved):
 
 def test_distributions_and_revising_a_model(saved):
     base = dg.load("launois").params
-    params = dg.read_params(saved('name,value,dist,sd\np,0.2,beta,0.04\na0,0.5,"Beta(3, 4)",\nb0,0.7,fixed,\na1,0.9,,\n'), base)
+    params = dg.read_params(
+        saved('name,value,dist,sd\np,0.2,beta,0.04\na0,0.5,"Beta(3, 4)",\nb0,0.7,fixed,\na1,0.9,,\n'), base
+    )
     assert (params["p"].dist.a, params["a0"].dist, params["b0"].dist) == (pytest.approx(19.8), dg.Beta(3, 4), None)
     assert (params["a1"].dist, params["p"].label, base["p"].value) == (dg.Beta(18, 1), "Prevalence", 0.03)
     with pytest.raises(dg.ModelError, match=r"row 2: Unknown parameter 'c_bxx'\. Did you mean 'c_bx'"):
@@ -116,7 +124,9 @@ def test_distributions_and_revising_a_model(saved):
 
 
 def test_life_tables(saved):
-    table = dg.read_table(saved("Life table\n\nAge group;Men;Women\n85+;15%;12%\n50–54;0,5%;0,3%\n55-84 years;2%;1%\n", "cp1252"), "MEN")
+    table = dg.read_table(
+        saved("Life table\n\nAge group;Men;Women\n85+;15%;12%\n50–54;0,5%;0,3%\n55-84 years;2%;1%\n", "cp1252"), "MEN"
+    )
     assert [table(age) for age in (50, 54.9, 70, 101)] == [0.005, 0.005, 0.02, 0.15]
     assert dg.read_table(saved('age,"deaths per 100,000"\n50,250\n'), per=100_000)(50) == 0.0025
 

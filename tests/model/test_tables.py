@@ -39,7 +39,15 @@ def test_age_bands():
     assert [table(age) for age in (0.5, 49.9, 54.9, 55, 120)] == [9, 1, 2, 3, 4]
 
 
-@pytest.mark.parametrize(("rows", "message"), [({"50-54": 1, "60-64": 2}, "gap"), ({"50-55": 1, "55-59": 2}, "overlaps"), ({"old": 1}, "neither a number"), ({1: 1, "1": 2}, "two rows")])
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ({"50-54": 1, "60-64": 2}, "gap"),
+        ({"50-55": 1, "55-59": 2}, "overlaps"),
+        ({"old": 1}, "neither a number"),
+        ({1: 1, "1": 2}, "two rows"),
+    ],
+)
 def test_bad_tables(rows, message):
     with pytest.raises(dg.ModelError, match=message):
         dg.Table(rows)
@@ -79,7 +87,10 @@ def test_competing_rates_hold_at_zero_too():
     [
         (lambda k, s: dg.Survival.exponential(k / s), lambda stats, k, s: stats.expon(scale=s / k)),
         (lambda k, s: dg.Survival.weibull(shape=k, scale=s), lambda stats, k, s: stats.weibull_min(k, scale=s)),
-        (lambda k, s: dg.Survival.gompertz(shape=k / 5, rate=1 / s), lambda stats, k, s: stats.gompertz(5 / s / k, scale=5 / k)),
+        (
+            lambda k, s: dg.Survival.gompertz(shape=k / 5, rate=1 / s),
+            lambda stats, k, s: stats.gompertz(5 / s / k, scale=5 / k),
+        ),
         (lambda k, s: dg.Survival.loglogistic(shape=k, scale=s), lambda stats, k, s: stats.fisk(k, scale=s)),
         (lambda k, s: dg.Survival.lognormal(mu=sympy.log(s), sigma=k), lambda stats, k, s: stats.lognorm(k, scale=s)),
     ],

@@ -48,7 +48,12 @@ def test_bad_branches_are_refused_by_name(probabilities, message):
 def test_values_are_checked_whenever_they_change():
     params, a, b = declared(a=0.4, b=0.6)
     model = fork(a, b, params=params)
-    for call in (dg.evaluate, dg.Model.with_values, lambda m, v: dg.gradient(m, "v", v), lambda m, v: dg.paths(m, values=v)):
+    for call in (
+        dg.evaluate,
+        dg.Model.with_values,
+        lambda m, v: dg.gradient(m, "v", v),
+        lambda m, v: dg.paths(m, values=v),
+    ):
         with pytest.raises(dg.ModelError, match=r"sum to 1.1, not 1.* Here a = 0.5, b = 0.6") as caught:
             call(model, {"a": 0.5})
         assert __file__ in caught.value.origin
@@ -99,7 +104,18 @@ def test_a_misspelt_name_gets_the_nearest(call, nearest):
         call(dg.load("launois"))
 
 
-@pytest.mark.parametrize(("meant", "typed"), [("cost", "cots"), ("cost", "Cost"), ("qaly", "qalys"), ("qaly", "qlay"), ("cancers", "cancer"), ("utility", "utilty"), ("cost", "cst")])
+@pytest.mark.parametrize(
+    ("meant", "typed"),
+    [
+        ("cost", "cots"),
+        ("cost", "Cost"),
+        ("qaly", "qalys"),
+        ("qaly", "qlay"),
+        ("cancers", "cancer"),
+        ("utility", "utilty"),
+        ("cost", "cst"),
+    ],
+)
 def test_a_misspelt_outcome_is_caught(meant, typed):
     root = coin(0.5, dg.leaf("Right", **{meant: 1}), dg.leaf("Wrong", **{typed: 1}), **{meant: 1})
     with pytest.raises(dg.ModelError, match=f"Wrong: outcome '{typed}' looks like a misspelling of '{meant}'"):
@@ -108,7 +124,22 @@ def test_a_misspelt_outcome_is_caught(meant, typed):
 
 
 def test_outcomes_that_are_only_related_are_accepted():
-    names = ["n3", "n4", "cost", "cost_a", "cost_b", "ly", "qaly", "daly", "tp", "fp", "n_tp", "n_fp", "stage1", "stage2"]
+    names = [
+        "n3",
+        "n4",
+        "cost",
+        "cost_a",
+        "cost_b",
+        "ly",
+        "qaly",
+        "daly",
+        "tp",
+        "fp",
+        "n_tp",
+        "n_fp",
+        "stage1",
+        "stage2",
+    ]
     assert list(dg.Model(dg.leaf("End", **dict.fromkeys(names, 1))).outcomes) == names
 
 
@@ -135,8 +166,14 @@ def test_two_models_do_not_affect_each_other():
         (lambda: dg.decision("D", {"a": (1, END)}), "must lead to a node"),
         (lambda: dg.Model(coin(0.5, END, dg.goto("Dead"))), "outside any chain"),
         (lambda: dg.Model(dg.leaf("End", v=dg.time)), "only in the states and moves of a chain"),
-        (lambda: dg.Model(dg.markov("C", {"A": dg.state(coin(0.5, END, dg.goto("A")))}, start="A", cycles=1)), "a leaf node cannot be part of a move"),
-        (lambda: dg.Model(dg.markov("C", {"A": dg.state(), "B": dg.state()}, start={"A": 0.5, "B": 0.4}, cycles=1)), "sum to 0.9"),
+        (
+            lambda: dg.Model(dg.markov("C", {"A": dg.state(coin(0.5, END, dg.goto("A")))}, start="A", cycles=1)),
+            "a leaf node cannot be part of a move",
+        ),
+        (
+            lambda: dg.Model(dg.markov("C", {"A": dg.state(), "B": dg.state()}, start={"A": 0.5, "B": 0.4}, cycles=1)),
+            "sum to 0.9",
+        ),
         (lambda: life(0.1, cycles=2.5), "whole number"),
         (lambda: life(0.1, cycles=2, count=[1, 1]), "need 3"),
         (lambda: life(0.1, cycle_length=0), "above 0"),
@@ -145,7 +182,10 @@ def test_two_models_do_not_affect_each_other():
         (lambda: declared(a=1)[0].add("a", 2), "declared twice"),
         (lambda: dg.Params().add("a", 1, range=(2, 1)), "runs backwards"),
         (lambda: dg.Model(END, maximize="v", minimize="v"), "not both"),
-        (lambda: dg.Model(dg.leaf("End", v=1 / sympy.Symbol("a")), declared(a=0)[0]), "End: outcome 'v' has no value: 1/a is not a finite"),
+        (
+            lambda: dg.Model(dg.leaf("End", v=1 / sympy.Symbol("a")), declared(a=0)[0]),
+            "End: outcome 'v' has no value: 1/a is not a finite",
+        ),
     ],
 )
 def test_malformed_declarations(build, message):
@@ -158,7 +198,13 @@ def by_hand():
     graph.add_node("top", kind="chance")
     graph.add_node("end", kind="leaf", outcomes={"v": 10})
     graph.add_node("other", kind="leaf")
-    graph.add_edges_from([("top", "end", {"probability": 0.1}), ("top", "end", {"probability": 0.2}), ("top", "other", {"probability": dg.REST})])
+    graph.add_edges_from(
+        [
+            ("top", "end", {"probability": 0.1}),
+            ("top", "end", {"probability": 0.2}),
+            ("top", "other", {"probability": dg.REST}),
+        ]
+    )
     return graph
 
 
@@ -187,7 +233,12 @@ def test_a_built_model_cannot_be_edited():
     model = dg.Model(coin(0.25, END, END))
     assert nx.is_frozen(model.graph)
     assert (len(model.graph), model.graph.number_of_edges()) == (2, 2)
-    for attributes in (model.graph.nodes[1], model.graph.nodes[1]["outcomes"], model.graph.edges[0, 1, 0], model.values):
+    for attributes in (
+        model.graph.nodes[1],
+        model.graph.nodes[1]["outcomes"],
+        model.graph.edges[0, 1, 0],
+        model.values,
+    ):
         with pytest.raises(TypeError, match="cannot be edited"):
             attributes["v"] = 2
     with pytest.raises(AttributeError, match="cannot be edited"):

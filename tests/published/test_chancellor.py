@@ -15,20 +15,34 @@ COSTS = {"A": (1701, 1055), "B": (1774, 1278), "C": (6948, 2059)}
 def hiv(counts=COUNTS, lamivudine=2086.5, cycles=20, treated_cycles=2, count="end", a_to_c=1):
     params = dg.Params()
     rr = params.add("rr", 0.509, dist=dg.LogNormal(mu=math.log(0.509), sigma=math.log(0.710 / 0.365) / 3.92))
-    rows = {s: dict(zip(row, params.add_joint([f"p{s}{t}" for t in row], dg.Dirichlet(list(row.values()))), strict=True)) for s, row in counts.items()}
-    care = {s: sum(params.add(f"c{s}{i}", c, dist=dg.Gamma(shape=1, scale=c)) for i, c in enumerate(costs)) for s, costs in COSTS.items()}
+    rows = {
+        s: dict(zip(row, params.add_joint([f"p{s}{t}" for t in row], dg.Dirichlet(list(row.values()))), strict=True))
+        for s, row in counts.items()
+    }
+    care = {
+        s: sum(params.add(f"c{s}{i}", c, dist=dg.Gamma(shape=1, scale=c)) for i, c in enumerate(costs))
+        for s, costs in COSTS.items()
+    }
 
     def course(combined):
         effect = sympy.Piecewise((rr, dg.cycle < treated_cycles), (1, True)) if combined else 1
         drugs = 2278 + int(combined) * sympy.Piecewise((lamivudine, dg.cycle <= treated_cycles), (0, True))
         slip = {("A", "C"): a_to_c if combined else 1}
         states = {
-            s: dg.state({**{t: p * effect * slip.get((s, t), 1) for t, p in row.items() if t != s}, s: dg.REST}, cost=care[s] + drugs, ly=1)
+            s: dg.state(
+                {**{t: p * effect * slip.get((s, t), 1) for t, p in row.items() if t != s}, s: dg.REST},
+                cost=care[s] + drugs,
+                ly=1,
+            )
             for s, row in rows.items()
         }
-        return dg.markov("HIV", {**states, "D": dg.state()}, start="A", cycles=cycles, discount={"cost": 0.06}, count=count)
+        return dg.markov(
+            "HIV", {**states, "D": dg.state()}, start="A", cycles=cycles, discount={"cost": 0.06}, count=count
+        )
 
-    return dg.Model(dg.decision("Therapy", {"mono": course(False), "comb": course(True)}), params, cost="cost", effect="ly")
+    return dg.Model(
+        dg.decision("Therapy", {"mono": course(False), "comb": course(True)}), params, cost="cost", effect="ly"
+    )
 
 
 def test_briggs():
@@ -49,13 +63,18 @@ def test_briggs_with_half_cycles_and_its_psa():
         (gained, ("cost", "comb"), (5835, 170), (1796, 170)),
         (gained, ("ly", "comb"), (0.925, 0.017), (0.174, 0.012)),
     ):
-        assert list(table.loc[row, ["mean", "sd"]]) == [pytest.approx(mean, abs=mean_within), pytest.approx(sd, abs=sd_within)]
+        assert list(table.loc[row, ["mean", "sd"]]) == [
+            pytest.approx(mean, abs=mean_within),
+            pytest.approx(sd, abs=sd_within),
+        ]
 
 
 def test_heemods_default_counting():
     # Each cycle's mean of two rows is discounted at its start, so a row counts half at t and half at t - 1.
     weights = [0.5, *[(1 + 1.06) / 2] * 49, 1.06 / 2]
-    found = 1000 * dg.evaluate(hiv(ROUNDED, 2086, cycles=50, treated_cycles=50, count={"cost": weights, "ly": "trapezoid"}))
+    found = 1000 * dg.evaluate(
+        hiv(ROUNDED, 2086, cycles=50, treated_cycles=50, count={"cost": weights, "ly": "trapezoid"})
+    )
     assert list(found["cost"]) == pytest.approx([48_762_093, 92_984_848], abs=0.5)
     assert list(found["ly"]) == pytest.approx([8585.843, 17_256.937], abs=0.0005)
 

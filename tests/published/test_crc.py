@@ -1,13 +1,22 @@
 import numpy as np
 import pytest
-
-import dgraph as dg
 from dgraph.trees.crc import NONE, experts, model, phases
 from dgraph.trees.published import crc as paper
+
+import dgraph as dg
 from tests.support import crc_by_hand
 
 # Equation 1 on Tables 2 and 3, by an independent quadrature. The paper prints none.
-COMBINED = [(0.06025, 0.07171), (0.36390, 0.09486), (0.89710, 0.03327), (0.16552, 0.05607), (23.420, 9.405), (15.582, 5.219), (69.947, 10.933), (4.737, 2.823)]
+COMBINED = [
+    (0.06025, 0.07171),
+    (0.36390, 0.09486),
+    (0.89710, 0.03327),
+    (0.16552, 0.05607),
+    (23.420, 9.405),
+    (15.582, 5.219),
+    (69.947, 10.933),
+    (4.737, 2.823),
+]
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +46,10 @@ def test_incidence_without_screening():
 
 
 def test_against_a_loop_written_by_hand(result):
-    values, tables = {**model.values, **{name: result.draws[name].to_numpy() for name in result.draws}}, crc_by_hand.tables()
+    values, tables = (
+        {**model.values, **{name: result.draws[name].to_numpy() for name in result.draws}},
+        crc_by_hand.tables(),
+    )
     for strategy in model.strategies:
         for outcome, by_hand in crc_by_hand.run(values, strategy, *tables).items():
             np.testing.assert_allclose(result.outcome(outcome)[strategy], by_hand, rtol=1e-10)
@@ -63,4 +75,6 @@ def test_the_utility_function_at_the_papers_landmarks():
     of_prevented, of_savings = phases.utility().functions.values()
     assert [float(of_prevented.subs(phases.prevented, x)) for x in (0, 8014)] == pytest.approx([0, 1], abs=0.001)
     at = {phases.steepness: 2.77e-7}
-    assert [float(of_savings.subs({**at, phases.savings: y})) for y in (0, 1e-9, -5000)] == pytest.approx([0.5, 0.504, 0], abs=0.0005)
+    assert [float(of_savings.subs({**at, phases.savings: y})) for y in (0, 1e-9, -5000)] == pytest.approx(
+        [0.5, 0.504, 0], abs=0.0005
+    )

@@ -1,8 +1,8 @@
 import pytest
 import sympy
+from dgraph.trees.published import launois as paper
 
 import dgraph as dg
-from dgraph.trees.published import launois as paper
 
 model = dg.load("launois")
 
@@ -34,7 +34,11 @@ def test_tables_15_to_17():
 
 def test_tables_18_and_19():
     found = dg.cea(model)
-    assert found["status"].drop(["Pr0", "Pr1", "Pr4", "Pr6"]).to_dict() == {"Pr2": "dominated", "Pr3": "extended", "Pr5": "extended"}
+    assert found["status"].drop(["Pr0", "Pr1", "Pr4", "Pr6"]).to_dict() == {
+        "Pr2": "dominated",
+        "Pr3": "extended",
+        "Pr5": "extended",
+    }
     icers = found["icer"].dropna()
     assert dict(icers) == pytest.approx({"Pr1": 18_368, "Pr4": 20_897, "Pr6": 52_098}, abs=0.5)
     assert dict(icers) == pytest.approx(paper.TABLE_19, rel=0.0005)
@@ -71,7 +75,11 @@ def test_table_24():
 def test_the_frontier_changes_at_three_prevalences():
     found = dg.thresholds(model, "p")
     assert list(found["value"]) == pytest.approx([0.288945, 0.325148, 0.347617], abs=1e-6)
-    assert [set(below) ^ set(above) for below, above in zip(found["below"], found["above"], strict=True)] == [{"Pr3"}, {"Pr1"}, {"Pr4"}]
+    assert [set(below) ^ set(above) for below, above in zip(found["below"], found["above"], strict=True)] == [
+        {"Pr3"},
+        {"Pr1"},
+        {"Pr4"},
+    ]
 
 
 def test_accuracy_from_the_counts():

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-
-import dgraph as dg
 from dgraph.trees.norrkoping import inputs, model, panel, simulation
 from dgraph.trees.published.norrkoping import FACTORS
+
+import dgraph as dg
 
 
 def test_the_rules_fitted_from_the_panel():
@@ -23,7 +23,9 @@ def test_the_tree_gives_back_the_trials_counts():
 
     events = {"SATT1": 1163, "SPOS1": 45, "BATT": 44, "BPOS1": 13, "DROPOUT": 114, "CANC": 26}
     assert {event: men(event) for event in events} == pytest.approx(events, abs=0.1)
-    assert (men("DRE 2") + men("ATT, NEG"), men("BPOSb") + men("BPOS2"), men("CANC", "Control", 7532)) == pytest.approx((953, 7, 65))
+    assert (men("DRE 2") + men("ATT, NEG"), men("BPOSb") + men("BPOS2"), men("CANC", "Control", 7532)) == pytest.approx(
+        (953, 7, 65)
+    )
 
 
 def test_the_cancer_states_decline_as_the_report_describes():
@@ -49,7 +51,9 @@ def test_the_control_arm_by_hand(scenario, utilities):
 
     ill = 0.47 * (0.3 * patient("LO") + 0.7 * patient("LE")) + 0.53 * patient("AD")
     well = 0.958827 * (3 + 16.2733 - 0.5) + (1 - 0.958827) * 1.5
-    assert dg.evaluate(model, scenario).loc["Control", "qaly"] == pytest.approx(0.5 + 65 / 7532 * ill + 7467 / 7532 * well, abs=1e-4)
+    assert dg.evaluate(model, scenario).loc["Control", "qaly"] == pytest.approx(
+        0.5 + 65 / 7532 * ill + 7467 / 7532 * well, abs=1e-4
+    )
 
 
 def test_every_input_is_marked():

@@ -18,7 +18,11 @@ def sumatriptan():
         return dg.leaf(name, utility=utility, qaly=utility / days, **paid)
 
     def attack(dose, relieved, stays_away):
-        hospital = dg.chance("Emergency", {"relief": (dg.REST, end("D", 0.1)), "admitted": (0.002, end("E", -0.3, cost=1093))}, cost=63.16)
+        hospital = dg.chance(
+            "Emergency",
+            {"relief": (dg.REST, end("D", 0.1)), "admitted": (0.002, end("E", -0.3, cost=1093))},
+            cost=63.16,
+        )
         better = dg.chance("Recurrence", {"no": (stays_away, end("A", 1)), "yes": (dg.REST, end("B", 0.9, cost=dose))})
         worse = dg.chance("Then", {"endures": (dg.REST, end("C", -0.3)), "emergency": (0.08, hospital)})
         return dg.chance("Relief", {"yes": (relieved, better), "no": (dg.REST, worse)}, cost=dose)
@@ -31,7 +35,12 @@ def test_evans():
     model = sumatriptan()
     assert list(dg.evaluate(model)["cost"]) == pytest.approx([22.06, 4.71], abs=0.005)
     assert list(dg.evaluate(model)["utility"]) == pytest.approx([0.4169, 0.2013], abs=0.00005)
-    for values, icer, tolerance in (({}, 29_383, 0.5), ({"days": 365}, 29_366, 5), ({"relief": 0.647}, 19_632, 0.5), ({"relief": 0.47}, 58_498, 0.5)):
+    for values, icer, tolerance in (
+        ({}, 29_383, 0.5),
+        ({"days": 365}, 29_366, 5),
+        ({"relief": 0.647}, 19_632, 0.5),
+        ({"relief": 0.47}, 58_498, 0.5),
+    ):
         assert dg.cea(model, values).loc["sumatriptan", "icer"] == pytest.approx(icer, abs=tolerance)
     a, h = dg.paths(model, "sumatriptan").iloc[0], dg.paths(model, "caffeine").iloc[2]
     assert (a["probability"], h["probability"]) == pytest.approx((0.331, 0.571), abs=0.0005)
@@ -42,12 +51,21 @@ def test_evans():
 def test_kaminski():
     model = shale_gas()
     policies = dg.evaluate(dg.expand_policies(model))
-    payoffs = {"sell": 800, "dig": 1450, "test/sell/sell": 838, "test/sell/dig": 1477, "test/dig/sell": 761, "test/dig/dig": 1400}
+    payoffs = {
+        "sell": 800,
+        "dig": 1450,
+        "test/sell/sell": 838,
+        "test/sell/dig": 1477,
+        "test/dig/sell": 761,
+        "test/dig/dig": 1400,
+    }
     assert dict(policies["payoff"]) == pytest.approx(payoffs, abs=1e-9)
     assert list(policies["cost"]) == pytest.approx([0, 300, 50, 266, 134, 350], abs=1e-9)
     policy = dg.optimal_policy(model).set_index(["decision", "option"])
     assert list(policy.index[policy["chosen"]]) == [("d1", "test"), ("d2", "sell"), ("d3", "dig")]
-    assert (policy.loc[("d2", "dig"), "payoff"], policy.loc[("d3", "dig"), "payoff"]) == pytest.approx((325, 1887.5), abs=1e-9)
+    assert (policy.loc[("d2", "dig"), "payoff"], policy.loc[("d3", "dig"), "payoff"]) == pytest.approx(
+        (325, 1887.5), abs=1e-9
+    )
     (threshold,) = dg.thresholds(model, "price").itertuples()
     assert (threshold.value, threshold.below, threshold.above) == (77, "test/sell/dig", "dig")
     assert threshold.formula.subs({name: sympy.nsimplify(number) for name, number in model.values.items()}) == 77
@@ -67,14 +85,18 @@ def heart_valve(**settings):
 def test_sonnenberg():
     model = heart_valve(cycles=24, count="end")
     trace, earned = 10_000 * dg.trace(model), 10_000 * dg.outcomes_by_cycle(model, "utility").sum(axis=1)
-    assert [*trace.loc[1], *trace.loc[2], *earned[:3]] == pytest.approx([6000, 2000, 2000, 3600, 2400, 4000, 0, 7400, 5280], abs=1e-6)
+    assert [*trace.loc[1], *trace.loc[2], *earned[:3]] == pytest.approx(
+        [6000, 2000, 2000, 3600, 2400, 4000, 0, 7400, 5280], abs=1e-6
+    )
     assert 10_000 * value(model) == pytest.approx(23_752, abs=5)
     # Well and Disabled are left equally fast, so the formula needs its limit as well as the general case.
     formula, slope = dg.formula(model, "utility"), dg.derivative(model, "utility", wrt="c")
     assert formula.subs(model.values) == pytest.approx(2.3749489439411, rel=1e-10)
     for values in ({}, {"c": 0.5}, {"a": 0.1, "c": 0.3}):
         assert formula.subs({**model.values, **values}) == pytest.approx(value(model, values=values), rel=1e-12)
-        assert slope.subs({**model.values, **values}) == pytest.approx(dg.gradient(model, "utility", values)["c"].item(), rel=1e-12)
+        assert slope.subs({**model.values, **values}) == pytest.approx(
+            dg.gradient(model, "utility", values)["c"].item(), rel=1e-12
+        )
 
 
 @pytest.mark.parametrize(("count", "limit"), [("end", 2.375), ("start", 3.375), ("trapezoid", 2.875)])
@@ -94,7 +116,9 @@ def test_sonnenbergs_closed_forms():
 def linear_normal():
     params = dg.Params()
     p1, p2 = params.add("p1", 1, dist=dg.Normal(1, 1)), params.add("p2", 0, dist=dg.Normal(0, 2))
-    return dg.psa(options(params, {"cost": "cost", "effect": "effect"}, One={}, Two={"effect": p1, "cost": p2}), 100_000, seed=1)
+    return dg.psa(
+        options(params, {"cost": "cost", "effect": "effect"}, One={}, Two={"effect": p1, "cost": p2}), 100_000, seed=1
+    )
 
 
 def assert_worth(estimate, k, s):

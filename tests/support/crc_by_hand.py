@@ -16,13 +16,19 @@ def run(v, strategy, mortality, bend):
     plan = strategy.split("/")
     test, _, every = plan[0].partition("-")
     fobt = "FOBT" in plan
-    leave = {s: np.minimum(1, 12 / v[f"months_{m}"]) for s, m in (("Polyp", "visible"), ("Early", "early"), ("Late", "late"))}
+    leave = {
+        s: np.minimum(1, 12 / v[f"months_{m}"]) for s, m in (("Polyp", "visible"), ("Early", "early"), ("Late", "late"))
+    }
     g, early_share = v["growth"] - 1, v["found_early"]
     late = (1 - early_share) * leave["Early"] / (g + leave["Late"])
     early = 1 / (early_share * leave["Early"] + leave["Late"] * late)
     cancers = early * (g + leave["Early"])
     polyp = v["from_polyps"] * cancers / leave["Polyp"]
-    onset = {"Polyp": polyp * (g + leave["Polyp"]), "Early": (1 - v["from_polyps"]) * cancers, "Latent": v["latent"] * cancers}
+    onset = {
+        "Polyp": polyp * (g + leave["Polyp"]),
+        "Early": (1 - v["from_polyps"]) * cancers,
+        "Latent": v["latent"] * cancers,
+    }
     share = {"distal": v["reach"], "proximal": 1 - v["reach"]}
     first = {"Polyp": polyp * bend[0], "Early": early, "Late": early * late}
     first = {lesion: number * v["incidence_at_50"] for lesion, number in first.items()}
@@ -35,7 +41,9 @@ def run(v, strategy, mortality, bend):
         total["life_years"] += sum(x.values()) * (0.5 if t == 0 else 1) / (1 + v["discount"]) ** t
         due = ["FOBT"] * (fobt and t <= 35) + [test] * bool(every and t <= 35 and t % int(every) == 0)
         cost, found = _screen(v, x, due, t % 3 == 0, bleeding)
-        x, treating = _progress(v, x, found, 1 - mortality[t], leave, onset, share, v["incidence_at_50"] * v["growth"] ** t * bend[t], total)
+        x, treating = _progress(
+            v, x, found, 1 - mortality[t], leave, onset, share, v["incidence_at_50"] * v["growth"] ** t * bend[t], total
+        )
         total["cost"] += (cost + treating) / (1 + v["discount"]) ** (t + 1)
     total["life_years"] += sum(x.values()) * 0.5 / (1 + v["discount"]) ** 60
     return total

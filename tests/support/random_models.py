@@ -27,7 +27,13 @@ class Numbers:
 def share(rng, clocks=""):
     """A function of the parameters that lies within (0, 1)."""
     x, y, number = rng.choice(NAMES), rng.choice(NAMES), rng.randint(1, 9) / 10
-    kinds = [lambda e: e.v[x], lambda e: 1 - e.v[x], lambda e: e.v[x] * e.v[y], lambda e: number, lambda e: e.v[x] / (1 + e.v[y])]
+    kinds = [
+        lambda e: e.v[x],
+        lambda e: 1 - e.v[x],
+        lambda e: e.v[x] * e.v[y],
+        lambda e: number,
+        lambda e: e.v[x] / (1 + e.v[y]),
+    ]
     kinds += [lambda e: 1 - type(e).exp(-e.v[x])]
     kinds += [lambda e: e.v[x] / (1 + e.v[y] * e.t)] * 3 * ("t" in clocks)
     kinds += [lambda e: e.v[x] ** (1 + e.k), lambda e: type(e).exp(-e.v[y] * e.k - e.v[x])] * 2 * ("k" in clocks)
@@ -36,12 +42,18 @@ def share(rng, clocks=""):
 
 
 def amounts(rng, clocks=""):
-    return {o: (lambda e, f=share(rng, clocks), n=rng.randint(1, 50): n * f(e)) for o in ("cost", "gain") if rng.random() < 0.6}
+    return {
+        o: (lambda e, f=share(rng, clocks), n=rng.randint(1, 50): n * f(e))
+        for o in ("cost", "gain")
+        if rng.random() < 0.6
+    }
 
 
 def fan(rng, targets, clocks=""):
     """Branches whose last takes the rest."""
-    return [(lambda e, f=share(rng, clocks): f(e) / len(targets), target) for target in targets[:-1]] + [(None, targets[-1])]
+    return [(lambda e, f=share(rng, clocks): f(e) / len(targets), target) for target in targets[:-1]] + [
+        (None, targets[-1])
+    ]
 
 
 def weighted(branches, e):
@@ -74,12 +86,21 @@ def tree(seed):
         nodes.append((amounts(rng), fan(rng, children) if children else []))
     built = []
     for paid, branches in nodes:
-        built.append(_node(lambda b, **o: dg.chance("Node", b, **o) if b else dg.leaf("End", **o), paid, branches, built.__getitem__))
+        built.append(
+            _node(
+                lambda b, **o: dg.chance("Node", b, **o) if b else dg.leaf("End", **o),
+                paid,
+                branches,
+                built.__getitem__,
+            )
+        )
 
     def naive(v, outcome, index=-1):
         paid, branches = nodes[index]
         e = Numbers(v)
-        return paid.get(outcome, lambda _: 0)(e) + sum(p * naive(v, outcome, t) for p, t in (weighted(branches, e) if branches else ()))
+        return paid.get(outcome, lambda _: 0)(e) + sum(
+            p * naive(v, outcome, t) for p, t in (weighted(branches, e) if branches else ())
+        )
 
     return dg.Model(built[-1], params_of(values(rng)), outcomes=["cost", "gain"]), naive
 
@@ -94,17 +115,36 @@ def chain(seed, clocks="", endless=False, forward_only=False):
     for s in range(size - 1):
         others = range(s if forward_only else 0, size)
         inner = (amounts(rng, clocks), fan(rng, [rng.choice(others), s], clocks))
-        states.append((amounts(rng, clocks), [(lambda e: 0.25, size - 1), *fan(rng, [rng.choice(others), inner, s], clocks)], rng.choice([None, 2]) if not endless else 2))
+        states.append(
+            (
+                amounts(rng, clocks),
+                [(lambda e: 0.25, size - 1), *fan(rng, [rng.choice(others), inner, s], clocks)],
+                rng.choice([None, 2]) if not endless else 2,
+            )
+        )
     start = fan(rng, [0, rng.randrange(size)])
 
     def child(target):
-        return dg.goto(f"S{target}") if isinstance(target, int) else _node(lambda b, **o: dg.chance("Event", b, **o), *target, child)
+        return (
+            dg.goto(f"S{target}")
+            if isinstance(target, int)
+            else _node(lambda b, **o: dg.chance("Event", b, **o), *target, child)
+        )
 
-    declared = {f"S{s}": _node(lambda b, cap=cap, **o: dg.state(b, max_dwell=cap, **o), paid, moves, child) for s, (paid, moves, cap) in enumerate(states)}
+    declared = {
+        f"S{s}": _node(lambda b, cap=cap, **o: dg.state(b, max_dwell=cap, **o), paid, moves, child)
+        for s, (paid, moves, cap) in enumerate(states)
+    }
     shares = {}
     for p, s in weighted(start, Symbols()):
         shares[f"S{s}"] = shares.get(f"S{s}", 0) + p
-    settings = {"cycles": cycles, "cycle_length": length, "count": rule, "weight_moves": weigh_moves, "discount": {"cost": sympy.Symbol("r")}}
+    settings = {
+        "cycles": cycles,
+        "cycle_length": length,
+        "count": rule,
+        "weight_moves": weigh_moves,
+        "discount": {"cost": sympy.Symbol("r")},
+    }
     root = dg.markov("Chain", {**declared, f"S{size - 1}": dg.state()}, start=shares, **settings)
 
     def naive(v, outcome):
@@ -126,7 +166,12 @@ def chain(seed, clocks="", endless=False, forward_only=False):
                         place = (target, min(k + 1, cap or rows) if target == s else 0)
                         following[place] = following.get(place, 0) + flow
                     else:
-                        total += flow * target[0].get(outcome, lambda _: 0)(e) * factor ** (t + 1) * (w[t + 1] if weigh_moves else 1)
+                        total += (
+                            flow
+                            * target[0].get(outcome, lambda _: 0)(e)
+                            * factor ** (t + 1)
+                            * (w[t + 1] if weigh_moves else 1)
+                        )
                         flows += [(flow * p, last) for p, last in weighted(target[1], e)]
             row = following
             if sum(row.values()) < 1e-18:
@@ -141,7 +186,10 @@ def _weights(rule, n):
         first, last = {"start": (1, 0), "end": (0, 1)}.get(rule, (0.5, 0.5))
         return [first, *[1] * (n - 1), last]
     w, even = [mpmath.mpf(0)] * (n + 1), n - 3 * (n % 2)
-    for start, panel, divisor in [*((s, (1, 4, 1), 3) for s in range(0, even, 2)), *[(even, (3, 9, 9, 3), 8)] * (n % 2)]:
+    for start, panel, divisor in [
+        *((s, (1, 4, 1), 3) for s in range(0, even, 2)),
+        *[(even, (3, 9, 9, 3), 8)] * (n % 2),
+    ]:
         for i, weight in enumerate(panel):
             w[start + i] += mpmath.mpf(weight) / divisor
     return w
@@ -155,4 +203,6 @@ def precise(model):
 def slope(naive, model, outcome, name):
     """A central difference at 40 digits."""
     at, step = precise(model), mpmath.mpf("1e-12")
-    return float((naive(at | {name: at[name] + step}, outcome) - naive(at | {name: at[name] - step}, outcome)) / (2 * step))
+    return float(
+        (naive(at | {name: at[name] + step}, outcome) - naive(at | {name: at[name] - step}, outcome)) / (2 * step)
+    )

@@ -1,9 +1,25 @@
 """Small models that several tests use."""
 
+import itertools
+
 import dgraph as dg
 
 # Edge case 24: text that must come out as typed.
-AWKWARD = ["Stage II: treated", "<50", "<50>", "PFS\\OS", "A\\N", "x\\", '"q"', "R&D 5%", "Età ≥65", "=1+1", "$a_b$ {c}", "_x", "&amp;"]
+AWKWARD = [
+    "Stage II: treated",
+    "<50",
+    "<50>",
+    "PFS\\OS",
+    "A\\N",
+    "x\\",
+    '"q"',
+    "R&D 5%",
+    "Età ≥65",
+    "=1+1",
+    "$a_b$ {c}",
+    "_x",
+    "&amp;",
+]
 
 
 def declared(**values):
@@ -50,7 +66,11 @@ def shale_gas():
         "negative": (dg.REST, after("d2", 600, 1 - test.npv(gas))),
         "positive": (test.apparent_prevalence(gas), after("d3", 1000, test.ppv(gas))),
     }
-    root = {"sell": dg.leaf("Sold", payoff=800), "dig": dig(gas), "test": dg.chance("Test", results, cost=price, payoff=-price)}
+    root = {
+        "sell": dg.leaf("Sold", payoff=800),
+        "dig": dig(gas),
+        "test": dg.chance("Test", results, cost=price, payoff=-price),
+    }
     return dg.Model(dg.decision("d1", root), params, maximize="payoff")
 
 
@@ -60,12 +80,23 @@ def awkward():
     for i, text in enumerate(AWKWARD):
         params.add(f"p{i}", 0.1, label=text, source=text, dist=dg.Beta(10, 90))
     symbols = [p.symbol for p in params.values()]
-    following = dict(zip(AWKWARD, AWKWARD[1:], strict=False))
-    states = {text: dg.state({following[text]: p, text: dg.REST}, effect=1) for text, p in zip(following, symbols, strict=False)}
+    following = dict(itertools.pairwise(AWKWARD))
+    states = {
+        text: dg.state({following[text]: p, text: dg.REST}, effect=1)
+        for text, p in zip(following, symbols, strict=False)
+    }
     chain = dg.markov(AWKWARD[3], {**states, AWKWARD[-1]: dg.state()}, start=AWKWARD[0], cycles=3)
     branches = {
-        text: dg.chance(text, {text: (p, dg.leaf(text, cost=10 * i**2, effect=i)), "rest": (dg.REST, chain if i == 0 else dg.leaf("End"))})
+        text: dg.chance(
+            text,
+            {
+                text: (p, dg.leaf(text, cost=10 * i**2, effect=i)),
+                "rest": (dg.REST, chain if i == 0 else dg.leaf("End")),
+            },
+        )
         for i, (text, p) in enumerate(zip(AWKWARD, symbols, strict=True))
     }
     labels = {"cost": AWKWARD[7], "effect": AWKWARD[10]}
-    return dg.Model(dg.decision("Root", branches), params, cost="cost", effect="effect", wtp=50, outcomes=labels, title="<b>R&D</b>")
+    return dg.Model(
+        dg.decision("Root", branches), params, cost="cost", effect="effect", wtp=50, outcomes=labels, title="<b>R&D</b>"
+    )

@@ -25,7 +25,9 @@ def regimen(test: str | None = None, every: int = 0, fobt: bool = False) -> tupl
 
 
 def build() -> dg.Model:
-    invasive = [(test, every, fobt) for test in ("CSCPE", "DCBE", "FSIG") for every in (3, 5, 7, 10) for fobt in (False, True)]
+    invasive = [
+        (test, every, fobt) for test in ("CSCPE", "DCBE", "FSIG") for every in (3, 5, 7, 10) for fobt in (False, True)
+    ]
     return dg.Model(
         dg.decision("Regimen", dict([regimen(), regimen(fobt=True), *(regimen(*plan) for plan in invasive)])),
         inputs.params,

@@ -62,4 +62,9 @@ def adjusted_fractiles(name: str, expert: int) -> dict[float, float]:
     variable = VARIABLES[name]
     lowest, *inner, highest = variable.fractiles[expert]
     ends = {0.01: lowest, 0.99: highest} if variable.support == (0, 1) else {}
-    return {0: variable.support[0], 1: variable.support[1], **ends, **dict(zip((0.05, 0.25, 0.5, 0.75, 0.95), inner, strict=True))}
+    return {
+        0: variable.support[0],
+        1: variable.support[1],
+        **ends,
+        **dict(zip((0.05, 0.25, 0.5, 0.75, 0.95), inner, strict=True)),
+    }

@@ -40,7 +40,9 @@ latent_at_50 = assumed("latent_at_50", 0.002, "Share with a latent cancer at 50"
 
 cure_early = reported("cure_early", 0.9, "Five-year survival of early cancer")
 _early = params["found_early"].value
-cure_late = derived("cure_late", (0.61 - 0.9 * _early) / (1 - _early), "Five-year survival of late cancer", f"{PAPER}: 61% overall")
+cure_late = derived(
+    "cure_late", (0.61 - 0.9 * _early) / (1 - _early), "Five-year survival of late cancer", f"{PAPER}: 61% overall"
+)
 fatal = assumed("fatal", 0.4, "Yearly risk of death from uncured cancer")
 surgical_death = assumed("surgical_death", 0.03, "Risk of death at resection")
 

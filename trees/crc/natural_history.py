@@ -50,7 +50,9 @@ def start() -> dict:
     ill = {"Polyp": in_polyp * ahead(50), "Early": in_early, "Late": in_early * _late_per_early}
     shares = {lesion: x.incidence_at_50 * number for lesion, number in ill.items()}
     shares |= {"Benign": x.polyps_at_50 * (1 - shares["Polyp"]), "Latent": x.latent_at_50}
-    return {name(lesion, site): p * share for lesion, p in shares.items() for site, share in SITES.items()} | {"Clear": dg.REST}
+    return {name(lesion, site): p * share for lesion, p in shares.items() for site, share in SITES.items()} | {
+        "Clear": dg.REST
+    }
 
 
 def either(node: str, yes: str, p: Expr, then: dg.Node, no: str, otherwise: dg.Node, **paid: Expr) -> dg.Node:
@@ -69,8 +71,15 @@ def survives(then: dg.Node) -> dg.Node:
 def treatment(lesion: str) -> dg.Node:
     """Resection. A latent cancer needed none, and counts as overdiagnosed."""
     cure = x.cure_late if lesion == "Late" else x.cure_early
-    after = surveillance if lesion == "Latent" else either("Prognosis", "cured", cure, surveillance, "not", dg.goto("Uncured"))
-    paid = {"cost": x.c_late if lesion == "Late" else x.c_early, "overdiagnosed" if lesion == "Latent" else "diagnosed": 1}
+    after = (
+        surveillance
+        if lesion == "Latent"
+        else either("Prognosis", "cured", cure, surveillance, "not", dg.goto("Uncured"))
+    )
+    paid = {
+        "cost": x.c_late if lesion == "Late" else x.c_early,
+        "overdiagnosed" if lesion == "Latent" else "diagnosed": 1,
+    }
     return either("Resection", "dies", x.surgical_death, dead, "recovers", after, **paid)
 
 
@@ -83,7 +92,9 @@ def new_lesion(watched: bool) -> dg.Node:
     """Which lesion it is, given that one arises."""
     kinds = {lesion: rate for lesion, rate in ONSET.items() if not (watched and lesion == "Latent")}
     sites, total = {"watched": 1} if watched else SITES, sum(kinds.values())
-    branches = {name(k, s): (rate / total * share, arises(k, s)) for k, rate in kinds.items() for s, share in sites.items()}
+    branches = {
+        name(k, s): (rate / total * share, arises(k, s)) for k, rate in kinds.items() for s, share in sites.items()
+    }
     return dg.chance("Lesion", branches | {(last := list(branches)[-1]): (dg.REST, branches[last][1])})
 
 

@@ -31,9 +31,15 @@ def utility(k_x: float = 0.7, params: dg.Params = preferences) -> dg.Utility:
 
 def simulate(values: Any = None, correlation: float | None = None, n: int = DRAWS) -> dict[str, pd.DataFrame]:
     """Draws by regimens: the cancers prevented in 100,000 people, and $50,000 less the cost per life-year saved."""
-    changes = {} if correlation is None else {name: {"dist": experts.combined(name, correlation)} for name in experts.VARIABLES}
+    changes = (
+        {}
+        if correlation is None
+        else {name: {"dist": experts.combined(name, correlation)} for name in experts.VARIABLES}
+    )
     result = dg.psa(model.with_params(model.params.revised(changes)), n, values, seed=SEED)
-    cost, years, cancers = (result.outcome(o, versus=NONE).drop(columns=NONE) for o in ("cost", "life_years", "cancers"))
+    cost, years, cancers = (
+        result.outcome(o, versus=NONE).drop(columns=NONE) for o in ("cost", "life_years", "cancers")
+    )
     if (years <= 0).any(axis=None):
         raise dg.ModelError("In some draw a regimen saves no life-years, so it has no cost per life-year saved.")
     return {"prevented": -model.per * cancers, "savings": 50_000 - cost / years}
@@ -41,7 +47,9 @@ def simulate(values: Any = None, correlation: float | None = None, n: int = DRAW
 
 def figure_2(draws: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """The means of both attributes. A regimen is on the paper's frontier if no other is better in both."""
-    means = pd.DataFrame({"cost_per_life_year": 50_000 - draws["savings"].mean(), "prevented": draws["prevented"].mean()})
+    means = pd.DataFrame(
+        {"cost_per_life_year": 50_000 - draws["savings"].mean(), "prevented": draws["prevented"].mean()}
+    )
     status = dg.cea(means, cost="cost_per_life_year", effect="prevented")["status"]
     return means.assign(frontier=status != "dominated").sort_values("prevented", ascending=False)
 

@@ -46,8 +46,14 @@ def screen(test: str, lesion: str, site: str, negative: dg.Node) -> dg.Node:
     """A test. A positive result leads to colonoscopy; a false one then returns the person to the screening group."""
     finds = sensitivity(test, lesion, site)
     if test == "CSCPE":
-        return colonoscopy(negative if finds is None else either("Lesion", "seen", finds, removal(lesion), "missed", negative))
-    label, p, after = ("false positive", x.false_positive, year(lesion, site)) if finds is None else ("positive", finds, removal(lesion))
+        return colonoscopy(
+            negative if finds is None else either("Lesion", "seen", finds, removal(lesion), "missed", negative)
+        )
+    label, p, after = (
+        ("false positive", x.false_positive, year(lesion, site))
+        if finds is None
+        else ("positive", finds, removal(lesion))
+    )
     result = either("Result", label, p, colonoscopy(after), "negative", negative)
     if test == "FOBT":
         return dg.step("FOBT", result, cost=x.c_fobt)

@@ -13,16 +13,29 @@ from .data import BANDS, ages
 # The paper's appendix, with its priors, is missing from our copy. Every prior here is assumed.
 priors = dg.Params()
 READ_OFF = "Read off the paper's Table 2; SD assumed"
-logit_70 = priors.add("logit_70", -1.20, label="Prevalence, logit at 70", dist=dg.Normal(-1.20, 0.075), source=READ_OFF, basis="assumed")
-slope = priors.add("slope", 0.062, label="Prevalence, yearly slope", dist=dg.Normal(0.062, 0.003), source=READ_OFF, basis="assumed")
+logit_70 = priors.add(
+    "logit_70", -1.20, label="Prevalence, logit at 70", dist=dg.Normal(-1.20, 0.075), source=READ_OFF, basis="assumed"
+)
+slope = priors.add(
+    "slope", 0.062, label="Prevalence, yearly slope", dist=dg.Normal(0.062, 0.003), source=READ_OFF, basis="assumed"
+)
 
 
 def unknown(name: str, label: str, start: float) -> Expr:
-    return priors.add(name, start, label=label, dist=dg.Uniform(0, 1), source="Fitted to Table 1, from an assumed uniform prior", basis="derived")
+    return priors.add(
+        name,
+        start,
+        label=label,
+        dist=dg.Uniform(0, 1),
+        source="Fitted to Table 1, from an assumed uniform prior",
+        basis="derived",
+    )
 
 
 def by_cut_off(name: str, label: str, start: float) -> dict[tuple[int, int], Expr]:
-    return {(c, b): unknown(f"{name}{c}_{b}", f"{label}, over {c} ng/ml at {ages(b)}", start) for c in (3, 4) for b in BANDS}
+    return {
+        (c, b): unknown(f"{name}{c}_{b}", f"{label}, over {c} ng/ml at {ages(b)}", start) for c in (3, 4) for b in BANDS
+    }
 
 
 biopsy = unknown("biopsy", "Sensitivity of biopsy", 0.5)
@@ -41,7 +54,9 @@ def screening_round(cut_off: int, band: int) -> dg.Node:
         return dg.chance("PSA", {"raised": (raised, offer), "normal": (dg.REST, otherwise)}, **paid)
 
     missed, clear = dg.leaf("Missed"), dg.leaf("No cancer")
-    result = dg.chance("Histology", {"positive": (biopsy, dg.leaf("Detected", detected=1)), "negative": (dg.REST, missed)})
+    result = dg.chance(
+        "Histology", {"positive": (biopsy, dg.leaf("Detected", detected=1)), "negative": (dg.REST, missed)}
+    )
     ill, well = psa(raised_ill[cut_off, band], result, missed, cancers=1), psa(raised_well[cut_off, band], clear, clear)
     return dg.chance("Cancer", {"yes": (prevalence(band + 2.5), ill), "no": (dg.REST, well)})
 
@@ -73,7 +88,9 @@ for band, biopsied, offered in zip(BANDS, data.BIOPSIED, data.RAISED[3], strict=
 # The priors are on incidence itself. Flat priors on 36 detection rates would each pull prevalence down.
 incidence = {}
 for (year, band), (cases, men) in data.INCIDENCE.items():
-    incidence[year, band] = unknown(f"rate{year}_{band}", f"Clinical incidence, {ages(band)} in {year}", (cases + 0.5) / men)
+    incidence[year, band] = unknown(
+        f"rate{year}_{band}", f"Clinical incidence, {ages(band)} in {year}", (cases + 0.5) / men
+    )
     evidence.poisson(f"Registered cases, {ages(band)} in {year}", cases, men, incidence[year, band])
 
 
@@ -88,4 +105,6 @@ def clinical_detection(year: int, band: int) -> Expr:
 
 
 mode = dg.posterior_mode(evidence)
-model = pathway.with_params(pathway.params.revised({name: {"value": mode[name], "dist": None} for name in pathway.values}))
+model = pathway.with_params(
+    pathway.params.revised({name: {"value": mode[name], "dist": None} for name in pathway.values})
+)

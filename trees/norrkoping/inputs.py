@@ -17,7 +17,9 @@ REPORT = "The report"
 def counted(name: str, label: str, events: int, total: int, source: str, derived: bool = False) -> Expr:
     dist = dg.Beta.from_counts(events, total)
     label = f"{label} ({events:,} of {total:,})"
-    return params.add(name, events / total, label=label, dist=dist, source=source, basis="derived" if derived else "reported")
+    return params.add(
+        name, events / total, label=label, dist=dist, source=source, basis="derived" if derived else "reported"
+    )
 
 
 def assumed(name: str, label: str, value: float, low: float, high: float, reason: str) -> Expr:

@@ -24,8 +24,12 @@ def remaining_life(age: int = 63) -> dg.Node:
     states = {"Alive": dg.state({"Dead": inputs.death(age + dg.time), "Alive": dg.REST}, qaly=1)}
     for cancer in inputs.CANCERS:
         for i in panel.STATES:
-            states[f"Q{i}{cancer}"] = dg.state({"Dead": dies(cancer, i), f"Q{i}{cancer}": dg.REST}, qaly=inputs.utility[i])
-    return dg.markov("Remaining life", {**states, "Dead": dg.state()}, start="Alive", cycles=LAST_AGE - age, count="end")
+            states[f"Q{i}{cancer}"] = dg.state(
+                {"Dead": dies(cancer, i), f"Q{i}{cancer}": dg.REST}, qaly=inputs.utility[i]
+            )
+    return dg.markov(
+        "Remaining life", {**states, "Dead": dg.state()}, start="Alive", cycles=LAST_AGE - age, count="end"
+    )
 
 
 def life_expectancy(age: int) -> float:

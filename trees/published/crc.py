@@ -18,7 +18,13 @@ TABLE_4 = {
     "FSIG-7/FOBT": 0.482, "FSIG-7": 0.479, "FSIG-10/FOBT": 0.412, "FSIG-10": 0.403, "FOBT": 0.184,
 }  # fmt: skip
 TOP_SIX = list(TABLE_4)[:6]
-TABLE_5 = {0.1: (5, 6, 1, 3, 2, 4), 0.2: (5, 6, 1, 2, 3, 4), 0.3: (2, 5, 1, 3, 4, 6), 0.4: (2, 3, 1, 4, 5, 6), 0.7: (1, 2, 3, 4, 5, 6)}
+TABLE_5 = {
+    0.1: (5, 6, 1, 3, 2, 4),
+    0.2: (5, 6, 1, 2, 3, 4),
+    0.3: (2, 5, 1, 3, 4, 6),
+    0.4: (2, 3, 1, 4, 5, 6),
+    0.7: (1, 2, 3, 4, 5, 6),
+}
 
 
 def fits() -> pd.DataFrame:
@@ -30,7 +36,9 @@ def fits() -> pd.DataFrame:
             ours = dg.fit_fractiles(fractiles, support=variable.support)
             distance = np.abs(printed.cdf(list(fractiles.values())) - list(fractiles)).max()
             rows[f"{name}, {expert + 1}"] = (repr(printed), distance, repr(ours.dist), ours.distance)
-    return pd.DataFrame.from_dict(rows, "index", columns=["Table 2", "its distance", "ours", "our distance"]).rename_axis("variable, expert")
+    return pd.DataFrame.from_dict(
+        rows, "index", columns=["Table 2", "its distance", "ours", "our distance"]
+    ).rename_axis("variable, expert")
 
 
 def agreement(scores: pd.Series) -> tuple[float, int]:
@@ -45,41 +53,74 @@ def _with_steepness(steepness: float) -> dg.Utility:
 def comparison() -> dict[str, Any]:
     draws = phases.simulate()
     ours, printed = phases.utility().expected(draws), pd.Series(TABLE_4)
-    ranking = pd.DataFrame({"published": printed, "published rank": printed.rank(ascending=False, method="min").astype(int)})
+    ranking = pd.DataFrame(
+        {"published": printed, "published rank": printed.rank(ascending=False, method="min").astype(int)}
+    )
     ranking = ranking.join(ours.rename(columns={"utility": "ours", "rank": "our rank"})).rename_axis("regimen")
     cases = {"As printed": ours["utility"], "Cancers prevented alone": draws["prevented"].mean()}
     cases |= {f"Steepness {k:g}": _with_steepness(k).expected(draws)["utility"] for k in (2.77e-8, 2.77e-9, 2.77e-10)}
-    for name, values in {"Late cancer's survival 14%": {"cure_late": 0.14}, "Colonoscopy at $500": {"c_cscpe": 500}}.items():
+    for name, values in {
+        "Late cancer's survival 14%": {"cure_late": 0.14},
+        "Colonoscopy at $500": {"c_cscpe": 500},
+    }.items():
         cases[name] = phases.utility().expected(phases.simulate(values))["utility"]
     cases["Enema's sensitivity 0.5"] = phases.utility().expected(phases.simulate("poor-enema"))["utility"]
-    cases |= {f"Experts' correlation {r}": phases.utility().expected(phases.simulate(correlation=r))["utility"] for r in (0.9, 0.811, 0.7, 0.6, 0.5)}
+    cases |= {
+        f"Experts' correlation {r}": phases.utility().expected(phases.simulate(correlation=r))["utility"]
+        for r in (0.9, 0.811, 0.7, 0.6, 0.5)
+    }
     sensitivity = {name: (*agreement(scores), ", ".join(scores.nlargest(3).index)) for name, scores in cases.items()}
     ranks = {k: phases.utility(k).expected(draws)["rank"] for k in TABLE_5}
-    weights = {f"k_X = {k}": [f"{ranks[k][name]} ({own})" for name, own in zip(TOP_SIX, TABLE_5[k], strict=True)] for k in TABLE_5}
+    weights = {
+        f"k_X = {k}": [f"{ranks[k][name]} ({own})" for name, own in zip(TOP_SIX, TABLE_5[k], strict=True)]
+        for k in TABLE_5
+    }
     means = phases.figure_2(draws)
     plane = dg.cea(means, cost="cost_per_life_year", effect="prevented")
-    plane.attrs["axes"] = {"cost_per_life_year": "Cost per life-year saved (USD)", "prevented": "Cancers prevented per 100,000"}
+    plane.attrs["axes"] = {
+        "cost_per_life_year": "Cost per life-year saved (USD)",
+        "prevented": "Cancers prevented per 100,000",
+    }
     switches = phases.utility().switches(draws, "prevented", "savings")
     return {
         "Table 2. The experts' fitted distributions": fits(),
         "Incidence without screening. Per 100,000 a year": phases.incidence_by_age(),
-        "Figure 1. Months as a visible polyp": partial(dg.plot_experts, model.params["months_visible"].dist, label="Months"),
+        "Figure 1. Months as a visible polyp": partial(
+            dg.plot_experts, model.params["months_visible"].dist, label="Months"
+        ),
         "Figure 2. Means per 100,000 people": means,
-        "Figure 2, drawn. The paper's frontier also counts those dominated by extension": partial(dg.plot_frontier, plane),
+        "Figure 2, drawn. The paper's frontier also counts those dominated by extension": partial(
+            dg.plot_frontier, plane
+        ),
         "Table 4. Expected utilities": ranking,
-        "Agreement with Table 4": pd.DataFrame.from_dict(sensitivity, "index", columns=["rank correlation", "of the top six", "our top three"]).rename_axis("case"),
-        "Table 5. Our ranks by weight, with the paper's in brackets": pd.DataFrame(weights, pd.Index(TOP_SIX, name="regimen")),
+        "Agreement with Table 4": pd.DataFrame.from_dict(
+            sensitivity, "index", columns=["rank correlation", "of the top six", "our top three"]
+        ).rename_axis("case"),
+        "Table 5. Our ranks by weight, with the paper's in brackets": pd.DataFrame(
+            weights, pd.Index(TOP_SIX, name="regimen")
+        ),
         "Weights at which the top ranks switch": switches[switches["rank"] <= 3].reset_index(drop=True),
     }
 
 
 def figures(style: Any = "colour") -> dict[str, Any]:
-    titles = {"Clear": "Clear", "Benign": "Benign polyp", "Polyp": "Polyp", "Early": "Early cancer", "Late": "Late cancer", "Latent": "Latent cancer"}
+    titles = {
+        "Clear": "Clear",
+        "Benign": "Benign polyp",
+        "Polyp": "Polyp",
+        "Early": "Early cancer",
+        "Late": "Late cancer",
+        "Latent": "Latent cancer",
+    }
     groups: dict[str, list[str]] = {}
     for lesion, site in natural_history.UNDIAGNOSED:
-        groups.setdefault("Surveillance" if site == "watched" else titles[lesion], []).append(natural_history.name(lesion, site))
+        groups.setdefault("Surveillance" if site == "watched" else titles[lesion], []).append(
+            natural_history.name(lesion, site)
+        )
     return {
-        "Natural history. Without screening, and with sites merged": dg.state_diagram(model, NONE, merge=groups, hide=["Dead"], style=style),
+        "Natural history. Without screening, and with sites merged": dg.state_diagram(
+            model, NONE, merge=groups, hide=["Dead"], style=style
+        ),
         "One year's screening. A distal polyp under FSIG-5/FOBT": dg.diagram(
             model, "FSIG-5/FOBT", node="Polyp, distal", fold=["Other causes"], labels="numbers", style=style
         ),

@@ -57,7 +57,10 @@ def accuracy() -> pd.DataFrame:
     }
     rows = {}
     for name, (sensitivity, specificity, ours) in tests.items():
-        rows |= {f"{name}: sensitivity": (sensitivity, ours.sensitivity), f"{name}: specificity": (specificity, ours.specificity)}
+        rows |= {
+            f"{name}: sensitivity": (sensitivity, ours.sensitivity),
+            f"{name}: specificity": (specificity, ours.specificity),
+        }
     both = PERRIN.first().accuracy.in_series(PERRIN.second(after="+").accuracy)
     rows["PPV of DRE (Table 10)"] = (0.51, PERRIN.first().accuracy.ppv(83 / 481))
     rows["PPV of DRE and ultrasound (Table 10)"] = (0.58, both.ppv(83 / 481))
@@ -78,15 +81,26 @@ def table_24(prevalence: float) -> float:
 def comparison() -> dict[str, Any]:
     ours, icers = dg.evaluate(model) * model.per, dg.cea(model)["icer"]
     printed = {**TABLE_15, "cost": TABLE_16}
-    volumes = {f"{j}: {model.labels[o]}": (printed[o][i], ours.loc[j, o]) for i, j in enumerate(PROGRAMMES) for o in printed}
+    volumes = {
+        f"{j}: {model.labels[o]}": (printed[o][i], ours.loc[j, o]) for i, j in enumerate(PROGRAMMES) for o in printed
+    }
     by_prevalence = {
-        f"{p:.2%}: {j}": (cell, own) for p, cells in TABLE_20.items() for j, cell, own in zip(TABLE_19, cells, table_20(p), strict=True) if cell
+        f"{p:.2%}: {j}": (cell, own)
+        for p, cells in TABLE_20.items()
+        for j, cell, own in zip(TABLE_19, cells, table_20(p), strict=True)
+        if cell
     }
     return {
-        "Tables 15 and 16. Volumes and costs per 100,000; the paper rounds the volumes before pricing them": beside(volumes),
+        "Tables 15 and 16. Volumes and costs per 100,000; the paper rounds the volumes before pricing them": beside(
+            volumes
+        ),
         "Table 19. Francs per further cancer found": beside({j: (ratio, icers[j]) for j, ratio in TABLE_19.items()}),
-        "Table 20. By prevalence; the paper's 3,145 is Pr3's ratio, and its 2,605 is Pr6's average ratio": beside(by_prevalence),
-        "Table 24. Pr6 corrected for work-up bias": beside({f"{p:.2%}": (cell, table_24(p)) for p, cell in TABLE_24.items()}, "prevalence"),
+        "Table 20. By prevalence; the paper's 3,145 is Pr3's ratio, and its 2,605 is Pr6's average ratio": beside(
+            by_prevalence
+        ),
+        "Table 24. Pr6 corrected for work-up bias": beside(
+            {f"{p:.2%}": (cell, table_24(p)) for p, cell in TABLE_24.items()}, "prevalence"
+        ),
         "Test accuracy. From the counts": accuracy(),
     }
 

@@ -12,14 +12,29 @@ from .. import leal
 from ..leal.data import BANDS, ages
 from ._tables import beside, with_intervals
 
-ROUND = {3: ((15, 12, 17), (22, 19, 26), (31, 27, 34), (34, 30, 37)), 4: ((10, 8, 11), (15, 13, 18), (21, 18, 25), (24, 21, 28))}
+ROUND = {
+    3: ((15, 12, 17), (22, 19, 26), (31, 27, 34), (34, 30, 37)),
+    4: ((10, 8, 11), (15, 13, 18), (21, 18, 25), (24, 21, 28)),
+}
 CLINICAL = {
     1995: ((0.2, 0.1, 0.2), (0.4, 0.4, 0.5), (0.8, 0.7, 0.9), (1.2, 1.1, 1.4)),
     2005: ((0.5, 0.4, 0.5), (1.2, 1.0, 1.3), (1.8, 1.6, 2.0), (2.4, 2.1, 2.7)),
     2012: ((0.7, 0.6, 0.8), (1.4, 1.2, 1.6), (2.1, 1.8, 2.3), (2.7, 2.4, 3.0)),
 }
-PREVALENCE = {30: (3, 2, 3), 40: (5, 4, 6), 50: (8, 7, 10), 60: (14, 12, 16), 70: (23, 21, 26), 80: (36, 32, 40), 90: (51, 46, 56), 100: (66, 60, 71)}
-RAISED_ILL = {3: ((34, 28, 40), (52, 44, 59), (73, 64, 81), (81, 73, 88)), 4: ((22, 18, 26), (35, 30, 40), (51, 45, 57), (59, 52, 66))}
+PREVALENCE = {
+    30: (3, 2, 3),
+    40: (5, 4, 6),
+    50: (8, 7, 10),
+    60: (14, 12, 16),
+    70: (23, 21, 26),
+    80: (36, 32, 40),
+    90: (51, 46, 56),
+    100: (66, 60, 71),
+}
+RAISED_ILL = {
+    3: ((34, 28, 40), (52, 44, 59), (73, 64, 81), (81, 73, 88)),
+    4: ((22, 18, 26), (35, 30, 40), (51, 45, 57), (59, 52, 66)),
+}
 RAISED_WELL = {3: ((1.2, 0.7, 1.7), (1.9, 1.2, 2.7), (2.6, 1.4, 3.9), (3.2, 1.4, 4.9)), 4: ((0, 0, 0),) * 4}
 FIT = {"Residual deviance": 58.2, "pD": 51.5, "DIC": 109.7}
 
@@ -34,7 +49,11 @@ def quantities() -> dict[str, tuple[tuple[float, ...], Any]]:
         ("PSA over {} ng/ml if none", RAISED_WELL, lambda *key: leal.raised_well[key]),
     )
     for title, printed, ours in blocks:
-        rows |= {f"{title.format(k)}, {ages(b)}": (cells[i], ours(k, b)) for k, cells in printed.items() for i, b in enumerate(BANDS)}
+        rows |= {
+            f"{title.format(k)}, {ages(b)}": (cells[i], ours(k, b))
+            for k, cells in printed.items()
+            for i, b in enumerate(BANDS)
+        }
     return rows | {f"Prevalence at {age}": (cell, leal.prevalence(age)) for age, cell in PREVALENCE.items()}
 
 
@@ -53,11 +72,22 @@ def table_2(fit: Any) -> pd.DataFrame:
 def comparison() -> dict[str, Any]:
     note = {"Prevalence": "Our prior on it is read off this same table, so agreement on it is no test."}
     if importlib.util.find_spec("nutpie") is None:
-        at_mode = {name: (printed[0], 100 * float(ours.subs(dict(leal.mode)))) for name, (printed, ours) in quantities().items()}
-        return {"Table 2. In percent; ours is the posterior mode, as intervals need the bayes extra": beside(at_mode), **note}
+        at_mode = {
+            name: (printed[0], 100 * float(ours.subs(dict(leal.mode))))
+            for name, (printed, ours) in quantities().items()
+        }
+        return {
+            "Table 2. In percent; ours is the posterior mode, as intervals need the bayes extra": beside(at_mode),
+            **note,
+        }
     fit = posterior()
     measures = beside(dict(zip(FIT, zip(FIT.values(), (fit.deviance, fit.p_d, fit.dic), strict=True), strict=True)))
-    return {"Table 2. In percent": table_2(fit), **note, "Model fit. The paper counts 55 data points, and we 59": measures, "Sampling": repr(fit)[6:-1]}
+    return {
+        "Table 2. In percent": table_2(fit),
+        **note,
+        "Model fit. The paper counts 55 data points, and we 59": measures,
+        "Sampling": repr(fit)[6:-1],
+    }
 
 
 def figures(style: Any = "colour") -> dict[str, Any]:

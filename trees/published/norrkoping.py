@@ -25,15 +25,23 @@ def comparison() -> dict[str, Any]:
             "Both published totals exceed the 18.5433 years that the report's own death table allows a man in perfect health, "
             "so no faithful model reaches them. The sign of the gain rests on an assumption: how many of the 114 dropouts died."
         ),
-        "Appendix 7. The yearly factors of advanced cancer": beside({f"State {i}": (FACTORS[i - 1], panel.yearly_factor(i)) for i in panel.STATES}),
+        "Appendix 7. The yearly factors of advanced cancer": beside(
+            {f"State {i}": (FACTORS[i - 1], panel.yearly_factor(i)) for i in panel.STATES}
+        ),
     }
 
 
 def figures(style: Any = "colour") -> dict[str, Any]:
     return {
         "The screening arm. With the subtree CANC folded": dg.diagram(model, "Screening", fold=["CANC"], style=style),
-        "The subtree CANC. As after the first round": dg.diagram(model, "Screening", node="CANC", compact=True, style=style),
+        "The subtree CANC. As after the first round": dg.diagram(
+            model, "Screening", node="CANC", compact=True, style=style
+        ),
         "The chain. With each cancer's five quality states as one": dg.state_diagram(
-            model, merge={f"{kind.capitalize()} cancer": [f"Q{i}{c}" for i in panel.STATES] for c, kind in inputs.CANCERS.items()}, style=style
+            model,
+            merge={
+                f"{kind.capitalize()} cancer": [f"Q{i}{c}" for i in panel.STATES] for c, kind in inputs.CANCERS.items()
+            },
+            style=style,
         ),
     }

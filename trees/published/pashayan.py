@@ -37,9 +37,15 @@ def _interval(expression: Any, params: dg.Params, scale: Any = "linear") -> tupl
 
 def table_2() -> pd.DataFrame:
     """The paper's incidence for 2002-05 is not printed. This uses Leal's for 2005, from the middle of each band."""
-    incidence = {f"{band}-{band + 4}" if band < 85 else "85+": cases / men for (year, band), (cases, men) in INCIDENCE.items() if year == 2005}
+    incidence = {
+        f"{band}-{band + 4}" if band < 85 else "85+": cases / men
+        for (year, band), (cases, men) in INCIDENCE.items()
+        if year == 2005
+    }
     rows = {}
-    for band, cancers, tested, printed, pool in zip(BANDS, paper.CANCERS, paper.TESTED, paper.SOJOURN, POOLS, strict=True):
+    for band, cancers, tested, printed, pool in zip(
+        BANDS, paper.CANCERS, paper.TESTED, paper.SOJOURN, POOLS, strict=True
+    ):
         params = dg.Params()
         prevalence = params.add("prevalence", cancers / tested, dist=dg.Gamma.from_counts(cancers, tested))
         years = dg.sojourn_time(prevalence, cancers / tested / (pool / 100_000), incidence, age=band + 2.5)
@@ -57,7 +63,10 @@ def table_3() -> pd.DataFrame:
 
 def _by_interval(printed: dict, quantity: Any, scale: str) -> pd.DataFrame:
     cells = ((band, years, printed[years][i]) for years in INTERVALS for i, band in enumerate(BANDS))
-    rows = {f"{ages(band)}, {years} years": (*cell, *_interval(quantity(band, years), paper.params, scale)) for band, years, cell in cells}
+    rows = {
+        f"{ages(band)}, {years} years": (*cell, *_interval(quantity(band, years), paper.params, scale))
+        for band, years, cell in cells
+    }
     return with_intervals(rows, "age, interval")
 
 
@@ -70,7 +79,9 @@ def table_5(overdiagnosis: bool) -> pd.DataFrame:
 
     def risk(band: int, years: int) -> Any:
         extra = paper.overdiagnosed(band) if overdiagnosis else 0
-        return dg.advanced_relative_risk(paper.detected(band, years), paper.screened[band], paper.clinical[band], overdiagnosed=extra)
+        return dg.advanced_relative_risk(
+            paper.detected(band, years), paper.screened[band], paper.clinical[band], overdiagnosed=extra
+        )
 
     return _by_interval(TABLE_5_OVERDIAGNOSED if overdiagnosis else TABLE_5, risk, "log")
 

@@ -18,8 +18,16 @@ ICERS = {"B": 73_278.5731372, "AB": 125_302.3404645}
 
 def comparison() -> dict[str, Any]:
     ours = dg.cea(model)
-    rows = {f"{s}: {o}": (value, ours.loc[s, o]) for s, values in PUBLISHED.items() for o, value in zip(model.outcomes, values, strict=True)}
-    return {"The authors' code, version 0.3.0": beside(rows | {f"{s}: ICER": (v, ours.loc[s, "icer"]) for s, v in ICERS.items()})}
+    rows = {
+        f"{s}: {o}": (value, ours.loc[s, o])
+        for s, values in PUBLISHED.items()
+        for o, value in zip(model.outcomes, values, strict=True)
+    }
+    return {
+        "The authors' code, version 0.3.0": beside(
+            rows | {f"{s}: ICER": (v, ours.loc[s, "icer"]) for s, v in ICERS.items()}
+        )
+    }
 
 
 def figures(style: Any = "colour") -> dict[str, Any]:

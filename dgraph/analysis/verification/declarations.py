@@ -28,10 +28,15 @@ def states_reachable(subject: Subject) -> Finding:
 def strategies_differ(subject: Subject) -> Finding:
     names, values = subject.model.strategies, subject.form.strategies
     if len(names) == 1 or subject.structure.inner_decisions:
-        return Finding("not applicable", "There is one strategy." if len(names) == 1 else "There are decisions below the root.")
+        return Finding(
+            "not applicable", "There is one strategy." if len(names) == 1 else "There are decisions below the root."
+        )
     for index, own in enumerate(values):
         if (twin := values.index(own)) < index:
-            return subject.failed(subject.structure.nodes[subject.structure.root], f"'{names[index]}' is computed exactly as '{names[twin]}' is.")
+            return subject.failed(
+                subject.structure.nodes[subject.structure.root],
+                f"'{names[index]}' is computed exactly as '{names[twin]}' is.",
+            )
     return Finding("passed", f"No two of the {len(names)} are computed alike.")
 
 
@@ -39,22 +44,38 @@ def _of_parameters(subject: Subject, faults: dict[str, str], status: str, detail
     if not subject.params:
         return NO_PARAMETERS
     if faults:
-        return Finding("failed", " ".join(dict.fromkeys(faults.values())), f"Parameter{'s' * (len(faults) > 1)} {quoted(faults)}")
+        return Finding(
+            "failed", " ".join(dict.fromkeys(faults.values())), f"Parameter{'s' * (len(faults) > 1)} {quoted(faults)}"
+        )
     return Finding(status, detail)  # type: ignore[arg-type]
 
 
 def parameters_used(subject: Subject) -> Finding:
     structure = subject.structure
     expressions = {e for node in structure.nodes.values() for e in node.expressions()}
-    used = frozenset().union(*map(symbols_in, expressions.union(*(c.timing.rates() for c in structure.chains.values()))))
+    used = frozenset().union(
+        *map(symbols_in, expressions.union(*(c.timing.rates() for c in structure.chains.values())))
+    )
     faults = {name: "Declared, but used nowhere." for name, p in subject.params.items() if p.symbol not in used}
     return _of_parameters(subject, faults, "proved", f"All {len(subject.params)} appear in the model.")
 
 
 def values_in_range(subject: Subject) -> Finding:
     ranged = {name: (p.value, *p.range) for name, p in subject.params.items() if p.range}
-    faults = {n: f"{n} = {v:g} is outside {low:g} to {high:g}." for n, (v, low, high) in ranged.items() if not low <= v <= high}
-    return _of_parameters(subject, faults, *(("passed", f"For all {len(ranged)} with a range.") if ranged else ("not applicable", "No parameter has a range.")))
+    faults = {
+        n: f"{n} = {v:g} is outside {low:g} to {high:g}."
+        for n, (v, low, high) in ranged.items()
+        if not low <= v <= high
+    }
+    return _of_parameters(
+        subject,
+        faults,
+        *(
+            ("passed", f"For all {len(ranged)} with a range.")
+            if ranged
+            else ("not applicable", "No parameter has a range.")
+        ),
+    )
 
 
 def values_near_means(subject: Subject) -> Finding:
@@ -68,11 +89,19 @@ def values_near_means(subject: Subject) -> Finding:
     if not gaps:
         return _of_parameters(subject, {}, "not applicable", "No parameter has a distribution.")
     worst = max(gaps, key=gaps.__getitem__)
-    return _of_parameters(subject, faults, "passed", f"Each is within {_MOST_SDS} SD. The farthest is '{worst}', at {gaps[worst]:.2f}.")
+    return _of_parameters(
+        subject, faults, "passed", f"Each is within {_MOST_SDS} SD. The farthest is '{worst}', at {gaps[worst]:.2f}."
+    )
 
 
 def inputs_sourced(subject: Subject) -> Finding:
     params = subject.params
-    faults = {name: "No source= is given, nor basis='assumed'." for name, p in params.items() if not p.source.strip() and p.basis != "assumed"}
+    faults = {
+        name: "No source= is given, nor basis='assumed'."
+        for name, p in params.items()
+        if not p.source.strip() and p.basis != "assumed"
+    }
     assumed = sum(p.basis == "assumed" for p in params.values())
-    return _of_parameters(subject, faults, "passed", f"{len(params) - assumed} have a source, and {assumed} are marked as assumed.")
+    return _of_parameters(
+        subject, faults, "passed", f"{len(params) - assumed} have a source, and {assumed} are marked as assumed."
+    )

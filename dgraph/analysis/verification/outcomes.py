@@ -26,14 +26,24 @@ class Costs:
     def __init__(self, subject: Subject, prices: Collection[str] | None) -> None:
         self.subject, model, nodes = subject, subject.model, subject.structure.nodes.values()
         self.outcome = model.cost or ("cost" if "cost" in model.outcomes else "")
-        self.amounts = {node.outcomes[self.outcome]: node for node in reversed(list(nodes)) if self.outcome in node.outcomes}
-        others = {b.probability for n in nodes for b in n.branches} | {r for c in subject.structure.chains.values() for r in c.timing.rates()}
+        self.amounts = {
+            node.outcomes[self.outcome]: node for node in reversed(list(nodes)) if self.outcome in node.outcomes
+        }
+        others = {b.probability for n in nodes for b in n.branches} | {
+            r for c in subject.structure.chains.values() for r in c.timing.rates()
+        }
         self.elsewhere = CLOCKS.union(*map(symbols_in, others))
         effects = {e for n in nodes for o, e in n.outcomes.items() if o in (model.effect, "qaly") and o != self.outcome}
-        only_in_costs = frozenset().union(*map(symbols_in, self.amounts)) - self.elsewhere.union(*map(symbols_in, effects))
-        self.prices = [p.symbol for p in subject.params.values() if p.symbol in only_in_costs and not self._is_rebate(p.symbol)]
+        only_in_costs = frozenset().union(*map(symbols_in, self.amounts)) - self.elsewhere.union(
+            *map(symbols_in, effects)
+        )
+        self.prices = [
+            p.symbol for p in subject.params.values() if p.symbol in only_in_costs and not self._is_rebate(p.symbol)
+        ]
         if prices is not None:
-            self.prices = [sympy.Symbol(subject.params.named(name)) for name in ([prices] if isinstance(prices, str) else prices)]
+            self.prices = [
+                sympy.Symbol(subject.params.named(name)) for name in ([prices] if isinstance(prices, str) else prices)
+            ]
 
     def _is_rebate(self, symbol: sympy.Symbol) -> bool:
         """A share that only ever scales other amounts, as r does in price * (1 - r)."""
@@ -56,7 +66,9 @@ class Costs:
                 return self.subject.failed(node, detail, dict.fromkeys(map(str, self.prices), 0.0))
             typed_in += bool(left.terms)
         if typed_in:
-            return Finding("passed", f"With {quoted(self.prices, 6)} at 0, only {typed_in} amounts typed in as numbers remain.")
+            return Finding(
+                "passed", f"With {quoted(self.prices, 6)} at 0, only {typed_in} amounts typed in as numbers remain."
+            )
         return Finding("proved", f"Every cost vanishes with {quoted(self.prices, 6)}.")
 
     def dearer_is_never_cheaper(self) -> Finding:
@@ -69,7 +81,9 @@ class Costs:
         box = subject.box | {"cycle": (0, horizon), "dwell": (0, horizon), "time": (0, horizon * years)}
         lows = [low for low, _ in bounds_of([self.slope(*pair) for pair in pairs], box)]
         if all(low >= 0 for low in lows) and not self.elsewhere.intersection(self.prices):
-            return Finding("proved", f"No amount falls as any of {len(self.prices)} prices rises, with decisions held as they are.")
+            return Finding(
+                "proved", f"No amount falls as any of {len(self.prices)} prices rises, with decisions held as they are."
+            )
         form, points = subject.form, subject.points
         try:
             found = slopes_of(subject.model, form, {self.outcome: 1.0}, points)
@@ -79,16 +93,25 @@ class Costs:
         found = found[:, [names.index(price.name) for price in self.prices]]
         for index, strategy, which in np.argwhere(found.transpose(2, 0, 1) < -1e-12)[:1]:
             price, slope = self.prices[which], found[strategy, which, index]
-            detail = f"The cost of '{subject.model.strategies[strategy]}' changes by {slope:.4g} as '{price}' rises by 1."
-            node = next((self.amounts[a] for (a, p), low in zip(pairs, lows, strict=True) if p == price and low < 0), None)
-            return subject.failed(node or subject.structure.nodes[subject.structure.root], detail, subject.point(index)[1])
+            detail = (
+                f"The cost of '{subject.model.strategies[strategy]}' changes by {slope:.4g} as '{price}' rises by 1."
+            )
+            node = next(
+                (self.amounts[a] for (a, p), low in zip(pairs, lows, strict=True) if p == price and low < 0), None
+            )
+            return subject.failed(
+                node or subject.structure.nodes[subject.structure.root], detail, subject.point(index)[1]
+            )
         return Finding("passed", f"No derivative of cost by a price is negative at {found.shape[2]:,} points.")
 
 
 def _holds_a_price(term: w.Term) -> bool:
     """Tables, conditions and sums may hold typed-in prices of their own."""
     return any(not isinstance(base, w.Written) and not base.is_Symbol for base, _ in term[1]) or any(
-        abs(c) != 1 or _holds_a_price((c, f)) for base, _ in term[1] if isinstance(base, w.Written) for c, f in base.terms
+        abs(c) != 1 or _holds_a_price((c, f))
+        for base, _ in term[1]
+        if isinstance(base, w.Written)
+        for c, f in base.terms
     )
 
 
@@ -99,11 +122,15 @@ def zero_rate_is_undiscounted(subject: Subject) -> Finding:
         return Finding("not applicable", "Nothing is discounted.") if structure.chains else NO_CHAIN
     for cohort in subject.form.cohorts.values():
         for node, outcome in ((node, outcome) for node in cohort.nodes for outcome in node.outcomes):
-            if cohort.timing.rate(outcome) != 0 and _discounts_itself(node.outcomes[outcome], cohort.timing.rate(outcome), model):
+            if cohort.timing.rate(outcome) != 0 and _discounts_itself(
+                node.outcomes[outcome], cohort.timing.rate(outcome), model
+            ):
                 return subject.failed(node, f"'{outcome}' is discounted here by hand, and again by the chain.")
     zeroed = {symbol.name: 0.0 for rate in rates for symbol in symbols_in(rate)}
     if not zeroed:
-        return Finding("not applicable", "The rates are numbers, not parameters. No outcome is discounted a second time by hand.")
+        return Finding(
+            "not applicable", "The rates are numbers, not parameters. No outcome is discounted a second time by hand."
+        )
     if any(chain.timing.cycles is None for chain in structure.chains.values()):
         return Finding("not applicable", "With no horizon, undiscounted totals need not exist.")
     at_zero = expected_of(model, compiled_for(model, {}, {}), {**model.values, **zeroed})
@@ -114,16 +141,26 @@ def zero_rate_is_undiscounted(subject: Subject) -> Finding:
     undiscounted = expected_of(plain, any_form(plain), plain.values)
     for strategy, outcome, _ in np.argwhere(~np.isclose(at_zero, undiscounted, rtol=1e-9, atol=1e-12))[:1]:
         both = f"{at_zero[strategy, outcome, 0]:.6g} at a rate of 0, but {undiscounted[strategy, outcome, 0]:.6g} with discounting removed"
-        return subject.failed(structure.nodes[next(iter(rates.values()))], f"'{model.outcomes[outcome]}' of '{model.strategies[strategy]}' is {both}.", zeroed)
+        return subject.failed(
+            structure.nodes[next(iter(rates.values()))],
+            f"'{model.outcomes[outcome]}' of '{model.strategies[strategy]}' is {both}.",
+            zeroed,
+        )
     return Finding("passed", f"With {quoted(zeroed)} at 0, every total equals that of the model with no discounting.")
 
 
 def _discounts_itself(amount: sympy.Expr, rate: sympy.Expr, model: Model) -> bool:
     """Whether some factor of an amount falls with time just as the discount factor does."""
-    powers = [power for power in amount.atoms(sympy.Pow) if power.exp.has(time, cycle)] if symbols_in(amount) & CLOCKS else []
+    powers = (
+        [power for power in amount.atoms(sympy.Pow) if power.exp.has(time, cycle)]
+        if symbols_in(amount) & CLOCKS
+        else []
+    )
     if not powers:
         return False
-    *after_a_year, factor = values_of([*powers, 1 / (1 + rate)], {**model.values, **FIRST_CYCLE, "time": 1.0, "cycle": 1.0})[:, 0]
+    *after_a_year, factor = values_of(
+        [*powers, 1 / (1 + rate)], {**model.values, **FIRST_CYCLE, "time": 1.0, "cycle": 1.0}
+    )[:, 0]
     return bool(factor != 1 and np.isclose(after_a_year, factor, rtol=1e-6).any())
 
 
@@ -133,7 +170,9 @@ def rates_plausible(subject: Subject) -> Finding:
         return NO_CHAIN
     for entry, value in zip(rates.values(), values_of(list(rates), subject.model.values)[:, 0], strict=True):
         if not 0 <= value <= _HIGHEST_RATE:
-            return subject.failed(subject.structure.nodes[entry], f"The discount rate is {value:.0%} a year. Write 3.5% as 0.035.")
+            return subject.failed(
+                subject.structure.nodes[entry], f"The discount rate is {value:.0%} a year. Write 3.5% as 0.035."
+            )
     return Finding("passed", f"Each lies between 0 and {_HIGHEST_RATE:.0%} a year.")
 
 
@@ -148,5 +187,7 @@ def utilities_at_most_one(subject: Subject) -> Finding:
         return Finding("not applicable", "No state earns 'qaly'.")
     found = values_of(list(states), {**subject.points, **FIRST_CYCLE})
     for index, row in np.argwhere(found.T > 1 + 1e-9)[:1]:
-        return subject.failed(list(states.values())[row], f"A year here earns {found[row, index]:.6g} QALYs.", subject.point(index)[1])
+        return subject.failed(
+            list(states.values())[row], f"A year here earns {found[row, index]:.6g} QALYs.", subject.point(index)[1]
+        )
     return Finding("passed", f"In the first cycle, at {subject.count:,} points.")

@@ -20,7 +20,9 @@ NO_CHAIN = Finding("not applicable", "The model has no Markov chain.")
 
 def is_death(node: Vertex) -> bool:
     """Whether a state is named as death."""
-    return node.kind == "state" and bool(re.search(r"(?<![a-z])(?<!not )(dead|death|died|deceased)\b", node.name.casefold()))
+    return node.kind == "state" and bool(
+        re.search(r"(?<![a-z])(?<!not )(dead|death|died|deceased)\b", node.name.casefold())
+    )
 
 
 def _branching(subject: Subject) -> list[Vertex]:
@@ -50,7 +52,9 @@ def sums_to_one(subject: Subject) -> Finding:
         return Finding("not applicable", "The model has no probabilities.")
     if not (unproved := [node for node in nodes if not node.sums_to_one()]):
         return Finding("proved", f"At all {len(nodes):,} nodes, for any values.")
-    return _search(subject, sums=True) or Finding("passed", f"{len(unproved):,} nodes were checked at {subject.count:,} points; the rest are proved.")
+    return _search(subject, sums=True) or Finding(
+        "passed", f"{len(unproved):,} nodes were checked at {subject.count:,} points; the rest are proved."
+    )
 
 
 def within_unit_interval(subject: Subject) -> Finding:
@@ -64,18 +68,33 @@ def within_unit_interval(subject: Subject) -> Finding:
         for cohort in {cohort.chain: cohort for cohort in chains}.values():
             for group in cohort.groups(cohort.chain.states):
                 lower, moves = cohort.lowering(group[0]), subject.structure.moves(group)
-                groups.append(([lower(b.probability) for n in moves for b in n.branches], cohort.timing.cycles or np.inf))
+                groups.append(
+                    ([lower(b.probability) for n in moves for b in n.branches], cohort.timing.cycles or np.inf)
+                )
     limits = ((values, bounds(form.builder, values, subject.box, (0, cycles - 1))) for values, cycles in groups)
-    if all(found[v][0] >= -NEGATIVE_TOLERANCE and found[v][1] <= 1 + SUM_TOLERANCE for values, found in limits for v in values):
+    if all(
+        found[v][0] >= -NEGATIVE_TOLERANCE and found[v][1] <= 1 + SUM_TOLERANCE
+        for values, found in limits
+        for v in values
+    ):
         return Finding("proved", "By interval arithmetic, over all ranges" + " and cycles" * bool(chains) + ".")
-    return Finding("passed", f"At {subject.count:,} points: ends, corners and inside of the ranges" + ", in every cycle" * bool(chains) + ".")
+    return Finding(
+        "passed",
+        f"At {subject.count:,} points: ends, corners and inside of the ranges"
+        + ", in every cycle" * bool(chains)
+        + ".",
+    )
 
 
 def cohort_conserved(subject: Subject) -> Finding:
     form = subject.form
     if not form.cohorts:
         return NO_CHAIN
-    doubtful = [c for c in form.cohorts.values() if not all(n.sums_to_one() for n in (*c.nodes, form.structure.nodes[c.entry]) if n.branches)]
+    doubtful = [
+        c
+        for c in form.cohorts.values()
+        if not all(n.sums_to_one() for n in (*c.nodes, form.structure.nodes[c.entry]) if n.branches)
+    ]
     if not doubtful:
         return Finding("proved", "The starting shares and every state's moves sum to 1 for any values.")
     sizes = form.program("cohort sizes", lambda: [_at_the_end(c, c.states) for c in doubtful]).run(subject.points)[0]
@@ -97,10 +116,16 @@ def absorbing_never_shrink(subject: Subject) -> Finding:
         return NO_CHAIN
     valued = {model.cost, model.effect, model.maximize, "cost", "qaly"}
     for node in filter(is_death, states):
-        if revived := [structure.nodes[s].name for s in structure.successors(node.id) if not is_death(structure.nodes[s])]:
+        if revived := [
+            structure.nodes[s].name for s in structure.successors(node.id) if not is_death(structure.nodes[s])
+        ]:
             return subject.failed(node, f"People leave '{node.name}' for '{revived[0]}'.")
-        if structure.is_absorbing(node.id) and (earned := [o for o, e in node.outcomes.items() if o in valued and e != sympy.S.Zero]):
-            return subject.failed(node, f"The dead earn '{earned[0]}' in every cycle. For a one-off amount, put it on the move.")
+        if structure.is_absorbing(node.id) and (
+            earned := [o for o, e in node.outcomes.items() if o in valued and e != sympy.S.Zero]
+        ):
+            return subject.failed(
+                node, f"The dead earn '{earned[0]}' in every cycle. For a one-off amount, put it on the move."
+            )
     if not any(structure.is_absorbing(node.id) for node in states):
         return Finding("not applicable", "No state is absorbing.")
     return Finding("proved", "No move leaves an absorbing state, and no state named as death is left or earns.")
@@ -118,11 +143,15 @@ def alive_at_horizon(subject: Subject, most: float | None) -> Finding:
             return [state for state in cohort.states if not is_death(nodes[state])]
         return [state for state in cohort.states if state not in closed or any(nodes[state].outcomes.values())]
 
-    alive = form.program("alive", lambda: [_at_the_end(c, living(c)) for c in cohorts]).run(subject.model.values)[0][:, 0]
+    alive = form.program("alive", lambda: [_at_the_end(c, living(c)) for c in cohorts]).run(subject.model.values)[0][
+        :, 0
+    ]
     worst = cohorts[int(alive.argmax())]
     detail = f"Up to {alive.max():.2%} are alive after {worst.timing.cycles} cycles."
     if most is not None and alive.max() > most:
         return subject.failed(subject.structure.nodes[worst.entry], f"{detail} The limit is {most:.2%}.")
     if most is None and alive.max() > 0.01:
-        return Finding("not applicable", f"{detail} If the horizon is meant to be a lifetime, set a limit (most_alive).")
+        return Finding(
+            "not applicable", f"{detail} If the horizon is meant to be a lifetime, set a limit (most_alive)."
+        )
     return Finding("passed", detail)

@@ -43,7 +43,9 @@ class Subject:
 
     def failed(self, node: Vertex, detail: str, counterexample: dict[str, float] | None = None) -> Finding:
         """A failure at a node."""
-        return Finding("failed", detail, self.structure.path(node.id) + f" ({node.origin})" * bool(node.origin), counterexample)
+        return Finding(
+            "failed", detail, self.structure.path(node.id) + f" ({node.origin})" * bool(node.origin), counterexample
+        )
 
     @cached_property
     def points(self) -> dict[str, Any]:
@@ -55,15 +57,30 @@ class Subject:
         free = [n for n, (low, high) in self.box.items() if low < high and not any(n in group for group in joints)]
         rng, count = np.random.default_rng(0), len(free)
         every = 2**count <= _MOST_CORNERS
-        corners = np.array(list(itertools.product((0, 1), repeat=count))) if every else rng.integers(0, 2, (_MOST_CORNERS, count))
+        corners = (
+            np.array(list(itertools.product((0, 1), repeat=count)))
+            if every
+            else rng.integers(0, 2, (_MOST_CORNERS, count))
+        )
         alone = [np.where(np.eye(count), end, np.nan) for end in (0, 1)]
-        places = np.vstack([np.full((1, count), np.nan), *alone, np.zeros((1, count)), np.ones((1, count)), corners, rng.random((_INSIDE, count))])
+        places = np.vstack(
+            [
+                np.full((1, count), np.nan),
+                *alone,
+                np.zeros((1, count)),
+                np.ones((1, count)),
+                corners,
+                rng.random((_INSIDE, count)),
+            ]
+        )
         points: dict[str, Any] = dict(self.model.values)
         for name, place in zip(free, places.T, strict=True):
             low, high = self.box[name]
             points[name] = np.where(np.isnan(place), points[name], (1 - place) * low + place * high)
         drawn = Sampler(joints, 0).draw(0, len(places) - 1 - 2 * count)
-        return points | {name: np.concatenate([np.full(1 + 2 * count, points[name]), row]) for name, row in drawn.items()}
+        return points | {
+            name: np.concatenate([np.full(1 + 2 * count, points[name]), row]) for name, row in drawn.items()
+        }
 
     @property
     def count(self) -> int:

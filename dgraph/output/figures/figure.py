@@ -45,9 +45,6 @@ class Page:
         width, height = scene.size()
         return min(self.font_size, self.width / width, PAGE_HEIGHT / height)
 
-    def legible(self, scene: Scene) -> bool:
-        return self.text_size(scene) >= min(SMALLEST_TEXT, self.font_size)
-
     def note_width(self, scene: Scene) -> float:
         """How wide, in ems, notes under a scene may be."""
         return max(scene.size()[0], min(self.width / self.font_size, 45))
@@ -75,13 +72,28 @@ class Diagram:
         The size of its text in points, once fitted to the page.
     """
 
-    def __init__(self, lay_out: Callable[[float], Scene], source: str, page: Page, panels: Callable[[], list["Diagram"]] | None = None) -> None:
+    def __init__(
+        self,
+        lay_out: Callable[[float], Scene],
+        source: str,
+        page: Page,
+        panels: Callable[[], list["Diagram"]] | None = None,
+    ) -> None:
         self._lay_out, self.source, self._page, self._panels = lay_out, source, page, panels
         self.font_size = page.text_size(self._scene)
 
     @cached_property
     def _scene(self) -> Scene:
         return self._lay_out(1)
+
+    @cached_property
+    def _roomy_scene(self) -> Scene:
+        return self._lay_out(_TIKZ_STRETCH)
+
+    @property
+    def _legible(self) -> bool:
+        """In every format."""
+        return self._page.text_size(self._roomy_scene) >= min(SMALLEST_TEXT, self._page.font_size)
 
     def panels(self) -> list["Diagram"]:
         """A tree with nothing folded away, as several diagrams that each fit a page and refer to one another."""
@@ -95,11 +107,13 @@ class Diagram:
             return self.source.encode()
         if not 10 <= as_number(dpi, "dpi") <= 2400:
             raise ModelError(f"dpi must lie between 10 and 2400, not {dpi}.")
-        scene = self._lay_out(_TIKZ_STRETCH) if format in ("tex", "tikz") else self._scene
+        scene = self._roomy_scene if format in ("tex", "tikz") else self._scene
         size = self._page.text_size(scene)
         if size < SMALLEST_TEXT:
             advice = "Draw one strategy or node, give depth=, or use .panels()."
-            warnings.warn(f"To fit the page, this figure's text is {size:.1f} pt. {advice}", LegibilityWarning, stacklevel=3)
+            warnings.warn(
+                f"To fit the page, this figure's text is {size:.1f} pt. {advice}", LegibilityWarning, stacklevel=3
+            )
         if format in ("pdf", "png"):
             return as_image(scene, size, format, dpi)
         return (as_svg if format == "svg" else as_tikz)(scene, size).encode()

@@ -133,7 +133,9 @@ class Key:
         if label.width <= self._longest:
             return label
         index = str(len(self.entries) + 1)
-        name = Label((Run(self._letter, italic=True), Run(index, subscript=True)), Subscripted().symbol(self._letter + index))
+        name = Label(
+            (Run(self._letter, italic=True), Run(index, subscript=True)), Subscripted().symbol(self._letter + index)
+        )
         return self.entries.setdefault(label, name)
 
     def lines(self, used: Iterable[Label]) -> list[Label]:

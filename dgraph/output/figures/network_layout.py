@@ -16,7 +16,9 @@ from dgraph.output.figures.scene import Line, Scene, Text, touches
 _EM = 12
 _INCHES = _EM / 72
 _STEPS = np.linspace(0, 1, 17)[1:, None]
-_NUDGES = sorted(((dx / 4, dy / 4) for dx in range(-16, 17) for dy in range(-8, 9)), key=lambda d: math.hypot(d[0] / 2, d[1]))
+_NUDGES = sorted(
+    ((dx / 4, dy / 4) for dx in range(-16, 17) for dy in range(-8, 9)), key=lambda d: math.hypot(d[0] / 2, d[1])
+)
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Network:
     def diagram(self) -> Diagram:
         source = self._source()
         figures = [Diagram(functools.partial(self._scene, way), source, self.page) for way in self.directions]
+        figures = [figure for figure in figures if figure._legible] or figures
         return next(figure for figure in figures if figure.font_size >= 0.9 * max(f.font_size for f in figures))
 
     def _source(self) -> str:
@@ -66,7 +69,10 @@ class Network:
         """Graphviz gets only the sizes of the labels, never their text."""
         scene, ids = Scene(stretch), {key: f"n{i}" for i, key in enumerate(self.bubbles)}
         labelled, many = any(arrow.label for arrow in self.arrows), len(self.bubbles) > 10
-        spacing = {"nodesep": 0.12 if many else 0.3, "ranksep": 0.35 if labelled or many else 0.6 if len(self.directions) > 1 else 1.8}
+        spacing = {
+            "nodesep": 0.12 if many else 0.3,
+            "ranksep": 0.35 if labelled or many else 0.6 if len(self.directions) > 1 else 1.8,
+        }
         graph = pygraphviz.AGraph(directed=True, strict=False, rankdir=direction, **spacing)
         radii = {key: _radii(scene, bubble) for key, bubble in self.bubbles.items()}
         for key, (rx, ry) in radii.items():
@@ -88,7 +94,9 @@ class Network:
                 x, y = _point(edge["lp"])
                 wanted = Text(x, y + 0.25, arrow.label, scene.room(arrow.label), 0.5)
                 nudged = (replace(wanted, x=wanted.x + dx, y=wanted.y + dy) for dx, dy in _NUDGES)
-                scene.texts.append(next((text for text in nudged if not touches(text.box, segments, scene.texts)), wanted))
+                scene.texts.append(
+                    next((text for text in nudged if not touches(text.box, segments, scene.texts)), wanted)
+                )
         scene.notes(self.notes, self.page.note_width(scene))
         return scene
 

@@ -71,14 +71,20 @@ def state_diagram(
     moves = [(s, t) for s in shown if structure.nodes[s].branches for t in structure.successors(s) if t in shown]
     pairs = list(dict.fromkeys((shown[s], shown[t]) for s, t in moves))
     if len(pairs) > MOST_ARROWS:
-        raise ModelError(f"This chain has {len(pairs):,} arrows, and a diagram at most {MOST_ARROWS}. Use merge= or hide=.")
+        raise ModelError(
+            f"This chain has {len(pairs):,} arrows, and a diagram at most {MOST_ARROWS}. Use merge= or hide=."
+        )
     key, texts, notes = Key(_LONGEST_ON_ARROW, at), dict.fromkeys(pairs, Label()), []
     if labels != "none" and not merge and len(pairs) <= _MOST_LABELLED:
         flat = written_moves(structure, found)
         formulas = [flat[s].arrivals[t] for s, t in moves]
         numbers = values_of(expressions := list(map(w.to_sympy, formulas)), {**at, **FIRST_CYCLE})[:, 0]
-        texts = {pair: probability_label(f, n, labels, key) for pair, f, n in zip(pairs, formulas, numbers, strict=True)}
-        numeric = (e for e, text in zip(expressions, texts.values(), strict=True) if labels != "symbols" or len(text.runs) == 1)
+        texts = {
+            pair: probability_label(f, n, labels, key) for pair, f, n in zip(pairs, formulas, numbers, strict=True)
+        }
+        numeric = (
+            e for e, text in zip(expressions, texts.values(), strict=True) if labels != "symbols" or len(text.runs) == 1
+        )
         notes += [_FIRST_CYCLE] * any(symbols_in(e) & CLOCKS and not e.is_Symbol for e in numeric)
     bubbles = {}
     for name in dict.fromkeys(shown.values()):
@@ -86,13 +92,19 @@ def state_diagram(
         absorbing = all(map(structure.is_absorbing, members))
         bubbles[name] = Bubble(words(name), double=absorbing, stacked=any(map(structure.uses_dwell, members)))
     notes += ["A double border marks an absorbing state."] * any(bubble.double for bubble in bubbles.values())
-    notes += ["A stack marks a state that counts the time spent in it."] * any(bubble.stacked for bubble in bubbles.values())
+    notes += ["A stack marks a state that counts the time spent in it."] * any(
+        bubble.stacked for bubble in bubbles.values()
+    )
     notes += [f"Moves to {', '.join(hidden)} are not drawn."] * bool(hidden)
     arrows = [Arrow(source, target, texts[source, target]) for source, target in pairs]
-    figure = Network(bubbles, arrows, [words(" ".join(notes))] * bool(notes) + key.lines(texts.values()), page).diagram()
-    if page.legible(figure._scene) or not any(texts.values()):
+    figure = Network(
+        bubbles, arrows, [words(" ".join(notes))] * bool(notes) + key.lines(texts.values()), page
+    ).diagram()
+    if figure._legible or not any(texts.values()):
         return figure
-    notes = [note for note in notes if note != _FIRST_CYCLE] + ["The probabilities do not fit: see the transition matrix."]
+    notes = [note for note in notes if note != _FIRST_CYCLE] + [
+        "The probabilities do not fit: see the transition matrix."
+    ]
     return Network(bubbles, [Arrow(*pair, Label()) for pair in pairs], [words(" ".join(notes))], page).diagram()
 
 
@@ -108,4 +120,6 @@ def evidence_diagram(evidence: Evidence, page: Page) -> Diagram:
     }
     pairs = dict.fromkeys((group[source], group[target]) for source, target in graph.edges)
     note = words("Ellipses are parameters and boxes are data. In brackets: how many each stands for.")
-    return Network(bubbles, [Arrow(source, target, Label()) for source, target in pairs], [note], page, ("LR",)).diagram()
+    return Network(
+        bubbles, [Arrow(source, target, Label()) for source, target in pairs], [note], page, ("LR",)
+    ).diagram()

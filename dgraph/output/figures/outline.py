@@ -92,7 +92,9 @@ class Outline:
         """Its branches. In a compact tree, those of a chance node that lead to the same place are drawn as one."""
         groups: dict[object, list[Branch]] = {}
         for i, branch in enumerate(self.tree.branches(node, top)):
-            groups.setdefault((branch.target,) if self.plan.compact and node.kind != "decision" else i, []).append(branch)
+            groups.setdefault((branch.target,) if self.plan.compact and node.kind != "decision" else i, []).append(
+                branch
+            )
         return list(groups.values())
 
     def _repeated(self) -> set[NodeId]:
@@ -108,10 +110,20 @@ class Outline:
         return {n for n in order if parents[n] > 1 and rows[n] >= _LEAST_ROWS_TO_SHARE and nodes[n].kind != "state"}
 
     def _item(
-        self, place: NodeId, label: Label, probability: Label, verdict: bool | None, reach: float, paid: np.ndarray, level: int, depth: int
+        self,
+        place: NodeId,
+        label: Label,
+        probability: Label,
+        verdict: bool | None,
+        reach: float,
+        paid: np.ndarray,
+        level: int,
+        depth: int,
     ) -> Item:
         tree, plan, node = self.tree, self.plan, self.tree.structure.nodes[place]
-        item = Item(node, node.name, node.kind, label, probability, verdict, reach, paid + tree.worth[place], tree.worth[place])
+        item = Item(
+            node, node.name, node.kind, label, probability, verdict, reach, paid + tree.worth[place], tree.worth[place]
+        )
         groups = self._groups(node, top=level == 0)
         if node.kind == "step" and level and not tree.branches(end := tree.structure.nodes[node.branches[0].target]):
             # A step and the end that it leads to share a row.
@@ -119,7 +131,9 @@ class Outline:
             item.name += f": {end.name}" * (end.name != node.name and end.kind != "markov")
         if groups and level:
             elsewhere = place in self._shared or place in plan.cuts or level >= plan.levels
-            beyond = elsewhere and place not in self._letters and plan.nesting is not None and self._nesting >= plan.nesting
+            beyond = (
+                elsewhere and place not in self._letters and plan.nesting is not None and self._nesting >= plan.nesting
+            )
             if beyond or node.name in plan.fold or (plan.depth is not None and depth >= plan.depth):
                 item.mark, groups = "folded", []
             elif elsewhere:
@@ -136,7 +150,9 @@ class Outline:
             name = words(", ".join(branch.label for branch in group))
             shown = self._probability(node, group, chance) if len(groups) > 1 and node.kind != "decision" else Label()
             onward = paid + tree.own[place]
-            item.children.append(self._item(group[0].target, name, shown, chosen, reach * chance, onward, level + 1, depth + 1))
+            item.children.append(
+                self._item(group[0].target, name, shown, chosen, reach * chance, onward, level + 1, depth + 1)
+            )
         return item
 
     def _probability(self, node: Vertex, group: list[Branch], chance: float) -> Label:
@@ -146,7 +162,9 @@ class Outline:
             if 1 < other.size <= _LONGEST_IN_KEY and _LONGEST_PROBABILITY < formula(other).width < _LONGEST_IN_KEY:
                 rest = words("1 − ") + self.key.short(formula(other))
                 return rest + words(" = ") + number(chance) if labels == "both" else rest
-        return probability_label(w.add(*(branch_probability(node, branch) for branch in group)), chance, labels, self.key)
+        return probability_label(
+            w.add(*(branch_probability(node, branch) for branch in group)), chance, labels, self.key
+        )
 
 
 def probability_label(written: w.Written, value: float, labels: str, key: Key) -> Label:
@@ -154,9 +172,16 @@ def probability_label(written: w.Written, value: float, labels: str, key: Key) -
     if labels == "none":
         return Label()
     constant = not any(factors for _, factors in written.terms)
-    if labels == "numbers" or constant or written.size > _LONGEST_IN_KEY or (symbols := formula(written)).width >= _LONGEST_IN_KEY:
+    if (
+        labels == "numbers"
+        or constant
+        or written.size > _LONGEST_IN_KEY
+        or (symbols := formula(written)).width >= _LONGEST_IN_KEY
+    ):
         return number(value)
-    return (key.short(symbols) if written.size > 2 else symbols) + (words(" = ") + number(value) if labels == "both" else Label())
+    return (key.short(symbols) if written.size > 2 else symbols) + (
+        words(" = ") + number(value) if labels == "both" else Label()
+    )
 
 
 def _letter(index: int) -> str:

@@ -62,7 +62,9 @@ def as_svg(scene: Scene, size: float) -> str:
     for line in scene.lines:
         points = " ".join(f"{n(x)},{n(y)}" for x, y in line.points)
         stroke = f'stroke="{line.colour}" stroke-width="{n(line.thickness)}"'
-        parts.append(f'<{"polygon" if line.fill else "polyline"} points="{points}" fill="{line.fill or "none"}" {stroke}/>')
+        parts.append(
+            f'<{"polygon" if line.fill else "polyline"} points="{points}" fill="{line.fill or "none"}" {stroke}/>'
+        )
     for x, y, run in (placed for text in scene.texts for placed in _placed(text)):
         face = ' font-style="italic"' * run.italic + ' font-weight="bold"' * run.bold
         parts.append(
@@ -105,7 +107,7 @@ def as_tikz(scene: Scene, size: float) -> str:
 
     parts = [
         r"% Needs \usepackage[T1]{fontenc} and \usepackage{tikz}.",
-        rf"\noindent\resizebox{{\ifdim\width>\linewidth\linewidth\else\width\fi}}{{!}}{{%",
+        r"\noindent\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tikzpicture}}[x={size:.3f}pt, y=-{size:.3f}pt, line join=round, inner sep=0pt, "
         rf"font=\fontsize{{10}}{{10}}\selectfont, every node/.style={{scale={size / 10:.3f}}}]",
         rf"\useasboundingbox ({left:.2f},{top:.2f}) rectangle ({right:.2f},{bottom:.2f});",

@@ -57,7 +57,9 @@ class Scene:
         if label:
             self.texts.append(Text(x, y, label, self.room(label), align))
 
-    def shape(self, kind: Literal["box", "ellipse", "triangle"], x: float, y: float, rx: float, ry: float, fill: str) -> None:
+    def shape(
+        self, kind: Literal["box", "ellipse", "triangle"], x: float, y: float, rx: float, ry: float, fill: str
+    ) -> None:
         """A shape by its centre and half sizes."""
         turn = np.linspace(0, 2 * np.pi, 24 if rx < 1 else 64, endpoint=False)
         corners = {
@@ -77,7 +79,9 @@ class Scene:
                 self.write(left + MARGIN + 2 * bool(i and len(label.runs) > 1), y, line)
 
     def bounds(self) -> Box:
-        points = [p for line in self.lines for p in line.points] + [c for t in self.texts for c in (t.box[:2], t.box[2:])]
+        points = [p for line in self.lines for p in line.points] + [
+            c for t in self.texts for c in (t.box[:2], t.box[2:])
+        ]
         xs, ys = zip(*points, strict=True)
         return min(xs) - MARGIN, min(ys) - MARGIN, max(xs) + MARGIN, max(ys) + MARGIN
 
@@ -99,9 +103,17 @@ class Scene:
 def touches(box: Box, segments: np.ndarray, texts: Iterable[Text]) -> bool:
     """Whether a box meets any of the segments or texts."""
     left, top, right, bottom = box
-    if any(left < r - 1e-9 and a < right - 1e-9 and top < b - 1e-9 and t < bottom - 1e-9 for a, t, r, b in (x.box for x in texts)):
+    if any(
+        left < r - 1e-9 and a < right - 1e-9 and top < b - 1e-9 and t < bottom - 1e-9
+        for a, t, r, b in (x.box for x in texts)
+    ):
         return True
     x0, y0, x1, y1 = segments.T
-    near = (np.minimum(x0, x1) < right) & (np.maximum(x0, x1) > left) & (np.minimum(y0, y1) < bottom) & (np.maximum(y0, y1) > top)
+    near = (
+        (np.minimum(x0, x1) < right)
+        & (np.maximum(x0, x1) > left)
+        & (np.minimum(y0, y1) < bottom)
+        & (np.maximum(y0, y1) > top)
+    )
     sides = np.array([(x1 - x0) * (y - y0) - (y1 - y0) * (x - x0) for x in (left, right) for y in (top, bottom)])
     return bool((near & (sides.min(axis=0) < 0) & (sides.max(axis=0) > 0)).any())

@@ -25,12 +25,17 @@ class Columns:
     reach: bool
 
 
-def tree_scene(panels: Mapping[str, Item], columns: Columns, notes: Sequence[Label], page: Page, stretch: float) -> Scene:
+def tree_scene(
+    panels: Mapping[str, Item], columns: Columns, notes: Sequence[Label], page: Page, stretch: float
+) -> Scene:
     """The panels one under another, with their leaves and payoffs aligned."""
     spare = PAGE_HEIGHT / page.font_size - 4 - 3 * len(notes) - len(panels)
     row = min(max(spare / sum(top.rows for top in panels.values()), TIGHT_ROW), _EASY_ROW)
     layout = _Layout(Scene(stretch), columns, page, row)
-    starts = {letter: layout.stem(top) + (layout.scene.room(words(letter, bold=True)) + 1.2) * bool(letter) for letter, top in panels.items()}
+    starts = {
+        letter: layout.stem(top) + (layout.scene.room(words(letter, bold=True)) + 1.2) * bool(letter)
+        for letter, top in panels.items()
+    }
     edge = max(layout.reach(top, starts[letter]) for letter, top in panels.items())
     for letter, top in panels.items():
         y = layout.draw(top, starts[letter], edge)
@@ -100,7 +105,9 @@ class _Layout:
         points = ((left, y if from_y is None else from_y), (left, y), (right, y))
         scene.lines.append(Line(points, THICK, self.style.accent) if item.verdict else Line(points))
         if item.verdict is False:
-            scene.lines += [Line(((start + dx, y + 0.45), (start + dx + 0.35, y - 0.45)), 1.5 * THIN) for dx in (0, 0.35)]
+            scene.lines += [
+                Line(((start + dx, y + 0.45), (start + dx + 0.35, y - 0.45)), 1.5 * THIN) for dx in (0, 0.35)
+            ]
             start += 1.1
         scene.write(start, y + _ABOVE, item.label)
         scene.write(start, y + _BELOW, item.probability)
@@ -135,7 +142,9 @@ class _Layout:
         for (y, _), name in zip(self.ends, names, strict=True):
             scene.write(x, y + _MIDDLE, name)
         x += max(map(scene.room, names))
-        table = [(header, _cells([item.totals[i] for _, item in self.ends])) for i, header in enumerate(self.columns.headers)]
+        table = [
+            (header, _cells([item.totals[i] for _, item in self.ends])) for i, header in enumerate(self.columns.headers)
+        ]
         table += [("Probability", [number(item.reach, 3) for _, item in self.ends])] * self.columns.reach
         top, left = self.ends[0][0] - 1.3, x + 1
         for header, cells in table:
@@ -150,7 +159,10 @@ class _Layout:
 
 
 def _cells(values: list[float]) -> list[Label]:
-    return [words(text.replace("-", "−") if value else "0") for text, value in zip(shown_alike(values, 3), values, strict=True)]
+    return [
+        words(text.replace("-", "−") if value else "0")
+        for text, value in zip(shown_alike(values, 3), values, strict=True)
+    ]
 
 
 def tree_dot(panels: Mapping[str, Item], columns: Columns, notes: Sequence[Label], page: Page) -> str:
@@ -171,7 +183,9 @@ def tree_dot(panels: Mapping[str, Item], columns: Columns, notes: Sequence[Label
             look = {"fillcolor": page.style.fills.get(kind, "#FFFFFF"), **shape}
             dot.node(own, xlabel=dot_text(name) if item.children else None, **look)
             if not item.children:
-                paid = ", ".join(f"{h} {number(v).plain}" for h, v in zip(columns.headers, item.totals, strict=True) if v)
+                paid = ", ".join(
+                    f"{h} {number(v).plain}" for h, v in zip(columns.headers, item.totals, strict=True) if v
+                )
                 dot.node(f"{own}t", _lines(name, paid), shape="plain", fixedsize="false", style="")
                 dot.edge(own, f"{own}t", style="invis")
             for child in item.children:

@@ -80,7 +80,9 @@ def diagram(
     only = {} if strategy is None else {structure.root: strategy_index(model, strategy)}
     start = _start(structure, only if structure.nodes[structure.root].kind == "decision" else {}, node)
     if start.kind == "markov":
-        return state_diagram(model, strategy, values, chain=start.name, labels=labels, style=style, width=width, font_size=font_size)
+        return state_diagram(
+            model, strategy, values, chain=start.name, labels=labels, style=style, width=width, font_size=font_size
+        )
     shown = _outcomes(model, outcomes)
     if outcomes is None and start.id not in {vertex.id for vertex in structure.tree()}:
         shown = [o for o in shown if any(o in n.outcomes for n in structure.moves([start.id]) if n.kind != "state")]
@@ -121,7 +123,9 @@ def _outcomes(model: Model, outcomes: Sequence[str] | None) -> list[str]:
     return names
 
 
-def _tree(model: Model, start: Vertex, at: Mapping[str, float], outcomes: list[str], labels: str, rollback: bool) -> Tree:
+def _tree(
+    model: Model, start: Vertex, at: Mapping[str, float], outcomes: list[str], labels: str, rollback: bool
+) -> Tree:
     structure = structure_of(model)
     expected = values_at_nodes(model, any_form(model), at)
     in_tree = start.id in expected
@@ -133,7 +137,9 @@ def _tree(model: Model, start: Vertex, at: Mapping[str, float], outcomes: list[s
     own |= {n.id: np.array([numbers.get(n.outcomes.get(o), 0.0) for o in outcomes]) for n in nodes if n.kind != "state"}
     worth, undecided = dict.fromkeys(structure.nodes, nothing), set()
     for node in nodes:
-        if not has_objective(model) and (node.kind == "decision" or any(b.target in undecided for b in structure.taken(node))):
+        if not has_objective(model) and (
+            node.kind == "decision" or any(b.target in undecided for b in structure.taken(node))
+        ):
             undecided.add(node.id)
         if in_tree:
             worth[node.id] = np.array([np.nan if node.id in undecided else expected[node.id][o] for o in outcomes])
@@ -156,27 +162,35 @@ class _Drawing:
             except TooLarge:
                 continue
             drawn.append(self._diagram(outline, outline.panels, asked))
-            if self.page.legible(drawn[-1]._scene):
+            if drawn[-1]._legible:
                 return drawn[-1]
         if not drawn:
-            raise ModelError(f"This tree has more than {MOST_ROWS:,} rows. Give depth= or compact=True, or draw one strategy or node.")
+            raise ModelError(
+                f"This tree has more than {MOST_ROWS:,} rows. Give depth= or compact=True, or draw one strategy or node."
+            )
         return max(drawn, key=lambda figure: figure.font_size)
 
     def _diagram(self, outline: Outline, panels: Mapping[str, Item], asked: Plan | None) -> Diagram:
         parts = (panels, self.columns, self._notes(outline, panels), self.page)
-        return Diagram(functools.partial(tree_scene, *parts), tree_dot(*parts), self.page, asked and (lambda: self._pages(asked)))
+        return Diagram(
+            functools.partial(tree_scene, *parts), tree_dot(*parts), self.page, asked and (lambda: self._pages(asked))
+        )
 
     def _notes(self, outline: Outline, panels: Mapping[str, Item]) -> list[Label]:
         items = [item for top in panels.values() for item in top.walk()]
         marks, notes = {item.mark for item in items}, []
         if "reference" in marks or any(panels):
-            notes.append("A boxed letter continues at the subtree with that letter, whose payoffs count from its own start.")
+            notes.append(
+                "A boxed letter continues at the subtree with that letter, whose payoffs count from its own start."
+            )
         if "folded" in marks:
             notes.append("A node with three short lines is folded.")
         if self.columns.headers and marks & {"reference", "folded", "markov"}:
             notes.append("Where a row does not end in a triangle, its payoffs are expected values.")
         if self.columns.rolled:
-            notes.append(f"In brackets, expected from that node on: {'; '.join(self.columns.headers[i] for i in self.columns.rolled)}.")
+            notes.append(
+                f"In brackets, expected from that node on: {'; '.join(self.columns.headers[i] for i in self.columns.rolled)}."
+            )
         if not self.tree.in_tree:
             notes.append("Each row ends in the next state. Numbers are for one move in the first cycle, undiscounted.")
         return [words(" ".join(notes))] * bool(notes) + outline.key.lines([item.probability for item in items])
@@ -192,7 +206,7 @@ class _Drawing:
                     groups.append({})
                 groups[-1][letter] = top
             pages = [self._diagram(outline, group, None) for group in groups]
-            if all(self.page.legible(figure._scene) for figure in pages):
+            if all(figure._legible for figure in pages):
                 break
         return pages
 

@@ -1,5 +1,6 @@
 """What all plots share: the axes, the style, and labels that are never parsed as mathematics."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -14,7 +15,13 @@ from dgraph.output.numbers import shown
 from dgraph.output.styles import FONTS, Style, style_named
 
 SIZE = (4.8, 3.3)
-LOOK = {"font.family": FONTS, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "axes.linewidth": 0.6}
+LOOK = {
+    "font.family": FONTS,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+}
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^Dv<>PX"
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----")
@@ -56,14 +63,29 @@ def marker_look(style: Style, index: int) -> dict[str, Any]:
 def area_look(style: Style, index: int) -> dict[str, Any]:
     count = len(style.series)
     if style.fills:
-        return {"facecolor": style.series[index % count], "edgecolor": "white", "hatch": _HATCHES[index // count % len(_HATCHES)]}
-    return {"facecolor": ("white", "#CCCCCC")[index % 2], "edgecolor": "black", "hatch": _HATCHES[index // 2 % len(_HATCHES)]}
+        return {
+            "facecolor": style.series[index % count],
+            "edgecolor": "white",
+            "hatch": _HATCHES[index // count % len(_HATCHES)],
+        }
+    return {
+        "facecolor": ("white", "#CCCCCC")[index % 2],
+        "edgecolor": "black",
+        "hatch": _HATCHES[index // 2 % len(_HATCHES)],
+    }
 
 
 def legend(ax: Axes, entries: Mapping[str, Any]) -> None:
     """Beside the axes, where it hides nothing."""
     small = "x-small" if len(entries) > 14 else "small"
-    box = ax.legend(entries.values(), [""] * len(entries), loc="center left", bbox_to_anchor=(1.01, 0.5), fontsize=small, labelspacing=0.25 if len(entries) > 14 else 0.5)
+    box = ax.legend(
+        entries.values(),
+        [""] * len(entries),
+        loc="center left",
+        bbox_to_anchor=(1.01, 0.5),
+        fontsize=small,
+        labelspacing=0.25 if len(entries) > 14 else 0.5,
+    )
     # Set afterwards: matplotlib drops a label that starts with an underscore.
     for text, name in zip(box.get_texts(), entries, strict=True):
         text.set_text(str(name))
@@ -73,22 +95,46 @@ def name_points(ax: Axes, names: Iterable[str], points: np.ndarray, lines: np.nd
     """Label each point at the nearest place that is clear of other labels, points and `lines`, with a leader if far."""
     ax.figure.draw_without_rendering()
     scale = ax.figure.dpi / 72
-    along = np.concatenate([points, *(np.linspace(a, b, 60) for a, b in zip(lines, lines[1:], strict=False))])
+    along = np.concatenate([points, *(np.linspace(a, b, 60) for a, b in itertools.pairwise(lines))])
     avoid, taken = ax.transData.transform(along), list[Bbox]()
     turns = np.radians([0, 180, 90, 270, 45, 225, 135, 315, 20, 200, 160, 340])
     for name, point in zip(names, points, strict=True):
-        note = ax.annotate(str(name), point, (0, 0), textcoords="offset points", fontsize="small" if len(points) < 12 else "x-small", ha="center", va="center")
+        note = ax.annotate(
+            str(name),
+            point,
+            (0, 0),
+            textcoords="offset points",
+            fontsize="small" if len(points) < 12 else "x-small",
+            ha="center",
+            va="center",
+        )
         box = note.get_window_extent()
-        places = [(gap, (gap + box.width / scale / 2 * abs(np.cos(t)) ** 0.5) * np.cos(t), (gap + box.height / scale / 2) * np.sin(t)) for gap in (5, 9, 15, 24, 36, 50, 70, 95) for t in turns]
+        places = [
+            (
+                gap,
+                (gap + box.width / scale / 2 * abs(np.cos(t)) ** 0.5) * np.cos(t),
+                (gap + box.height / scale / 2) * np.sin(t),
+            )
+            for gap in (5, 9, 15, 24, 36, 50, 70, 95)
+            for t in turns
+        ]
 
         def clear(place: tuple[float, float, float], box: Bbox = box) -> bool:
             moved = box.translated(place[1] * scale, place[2] * scale)
             inside = ax.bbox.contains(*moved.p0) and ax.bbox.contains(*moved.p1)
-            return bool(inside and not moved.padded(2.5 * scale).count_contains(avoid) and not moved.count_overlaps(taken))
+            return bool(
+                inside and not moved.padded(2.5 * scale).count_contains(avoid) and not moved.count_overlaps(taken)
+            )
 
         gap, dx, dy = next(filter(clear, places), places[0])
         note.xyann = (dx, dy)
         taken.append(box.translated(dx * scale, dy * scale).padded(2.5 * scale))
         if gap > 5:
-            leader = {"arrowstyle": "-", "linewidth": 0.4, "color": "#777777", "shrinkA": np.hypot(dx, dy) - gap, "shrinkB": 2}
+            leader = {
+                "arrowstyle": "-",
+                "linewidth": 0.4,
+                "color": "#777777",
+                "shrinkA": np.hypot(dx, dy) - gap,
+                "shrinkB": 2,
+            }
             ax.annotate("", point, (dx, dy), textcoords="offset points", arrowprops=leader)

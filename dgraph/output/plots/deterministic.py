@@ -46,9 +46,14 @@ def plot_tornado(table: pd.DataFrame, ax: Axes | None = None, *, top: int = 12, 
                     ax.plot([reached, extreme], [row, row], color="black", linewidth=0.8)
         ax.axvline(base, color="black", linewidth=0.7)
         names = table.attrs.get("axes", {})
-        ticks = [f"{names.get(n, n)}: {shown(b['low'], 3)} to {shown(b['high'], 3)}" + " *" * bool(b["switches"]) for n, b in bars.iterrows()]
+        ticks = [
+            f"{names.get(n, n)}: {shown(b['low'], 3)} to {shown(b['high'], 3)}" + " *" * bool(b["switches"])
+            for n, b in bars.iterrows()
+        ]
         ax.set_yticks(rows, ticks, fontsize="small", parse_math=False)
-        label_axes(ax, table.attrs.get("label", "") + "\n* The best strategy changes" * any(map(bool, bars["switches"])), None)
+        label_axes(
+            ax, table.attrs.get("label", "") + "\n* The best strategy changes" * any(map(bool, bars["switches"])), None
+        )
         ax.locator_params("x", nbins=5)
         legend(ax, keys)
         return ax
@@ -59,10 +64,14 @@ def plot_sweep(table: pd.DataFrame, ax: Axes | None = None, *, style: StyleName 
     _require(table, set(), "dg.sweep")
     names = [table.attrs.get("axes", {}).get(name, name) for name in table.index.names]
     if table.index.nlevels == 2 and "minimize" not in table.attrs:
-        raise ModelError("Regions show the best strategy, so sweep the objective: leave the outcome out, and give wtp= if need be.")
+        raise ModelError(
+            "Regions show the best strategy, so sweep the objective: leave the outcome out, and give wtp= if need be."
+        )
     with drawing(ax, style) as (ax, look):
         if table.index.nlevels == 1:
-            legend(ax, {name: ax.plot(table[name].sort_index(), **line_look(look, i))[0] for i, name in enumerate(table)})
+            legend(
+                ax, {name: ax.plot(table[name].sort_index(), **line_look(look, i))[0] for i, name in enumerate(table)}
+            )
             label_axes(ax, names[0], table.attrs.get("label", ""))
             return ax
         scores, keys = -table if table.attrs["minimize"] else table, {}
@@ -71,7 +80,14 @@ def plot_sweep(table: pd.DataFrame, ax: Axes | None = None, *, style: StyleName 
             if name in winners:
                 lead = (scores[name] - scores[list(winners - {name})].max(axis=1)).fillna(1).unstack(0)
                 colours = area_look(look, index)
-                region = ax.contourf(lead.columns, lead.index, lead, [0, np.inf], colors=[colours["facecolor"]], hatches=[colours["hatch"] or None])
+                region = ax.contourf(
+                    lead.columns,
+                    lead.index,
+                    lead,
+                    [0, np.inf],
+                    colors=[colours["facecolor"]],
+                    hatches=[colours["hatch"] or None],
+                )
                 region.set(edgecolor=colours["edgecolor"], linewidth=0.6)
                 keys[name] = Patch(**colours)
         legend(ax, keys)
@@ -87,11 +103,17 @@ def plot_frontier(table: pd.DataFrame, ax: Axes | None = None, *, style: StyleNa
         frontier = table.loc[table["status"] == "frontier", [effect, cost]].to_numpy()
         ax.plot(*frontier.T, color=look.accent, linewidth=1)
         keys = {}
-        kinds = {"frontier": ("On the frontier", "o", look.accent), "extended": ("Dominated by\nextension", "s", "white"), "dominated": ("Dominated", "x", "black")}
+        kinds = {
+            "frontier": ("On the frontier", "o", look.accent),
+            "extended": ("Dominated by\nextension", "s", "white"),
+            "dominated": ("Dominated", "x", "black"),
+        }
         for status, (name, marker, fill) in kinds.items():
             if len(points := table.loc[table["status"] == status, [effect, cost]]):
                 edge = look.accent if status == "frontier" else "black"
-                keys[name] = ax.plot(*points.to_numpy().T, marker, color=edge, markerfacecolor=fill, markersize=4, markeredgewidth=0.7)[0]
+                keys[name] = ax.plot(
+                    *points.to_numpy().T, marker, color=edge, markerfacecolor=fill, markersize=4, markeredgewidth=0.7
+                )[0]
         labels = table.attrs.get("axes", {})
         label_axes(ax, labels.get(effect, effect), labels.get(cost, cost))
         ax.margins(0.14, 0.08)

@@ -20,7 +20,12 @@ _PRICE = "Willingness to pay per unit of effect"
 
 
 def plot_plane(
-    psa: PSA, ax: Axes | None = None, *, versus: str | None = None, wtp: float | None = None, style: StyleName = "colour"
+    psa: PSA,
+    ax: Axes | None = None,
+    *,
+    versus: str | None = None,
+    wtp: float | None = None,
+    style: StyleName = "colour",
 ) -> Axes:
     """The cost-effectiveness plane: increments over `versus`, by default the first strategy, and each one's mean.
 
@@ -34,13 +39,28 @@ def plot_plane(
         keys = {}
         for name in cost:
             marks = marker_look(look, model.strategies.index(name))
-            ax.plot(effect[name][:drawn], cost[name][:drawn], linestyle="", markersize=1.6, markeredgewidth=0, alpha=0.4, **marks)
-            means = {"markersize": 5.5, "markeredgecolor": "black" if look.fills else "white", "markeredgewidth": 0.6, "zorder": 3}
+            ax.plot(
+                effect[name][:drawn],
+                cost[name][:drawn],
+                linestyle="",
+                markersize=1.6,
+                markeredgewidth=0,
+                alpha=0.4,
+                **marks,
+            )
+            means = {
+                "markersize": 5.5,
+                "markeredgecolor": "black" if look.fills else "white",
+                "markeredgewidth": 0.6,
+                "zorder": 3,
+            }
             keys[name] = ax.plot(effect[name].mean(), cost[name].mean(), linestyle="", **means, **marks)[0]
         ax.axhline(0, color="black", linewidth=0.5)
         ax.axvline(0, color="black", linewidth=0.5)
         if (price := model.wtp if wtp is None else wtp) is not None:
-            keys[f"{shown(price)} per unit"] = ax.axline((0, 0), slope=price, color="black", linestyle="--", linewidth=0.7)
+            keys[f"{shown(price)} per unit"] = ax.axline(
+                (0, 0), slope=price, color="black", linestyle="--", linewidth=0.7
+            )
         label_axes(ax, *(f"{model.labels[name]}, against {versus}" for name in reversed(names)))
         legend(ax, keys)
         return ax
@@ -52,7 +72,10 @@ def plot_ceac(psa: PSA, wtp: Iterable[float], ax: Axes | None = None, *, style: 
     curves, frontier = ceac(psa, grid), ceaf(psa, grid)
     with drawing(ax, style) as (ax, look):
         ever = [(i, name) for i, name in enumerate(curves) if curves[name].any()]
-        keys = {name: ax.plot(curves[name], **line_look(look, i if curves.shape[1] <= len(look.series) else n))[0] for n, (i, name) in enumerate(ever)}
+        keys = {
+            name: ax.plot(curves[name], **line_look(look, i if curves.shape[1] <= len(look.series) else n))[0]
+            for n, (i, name) in enumerate(ever)
+        }
         circles = {"color": "black", "markerfacecolor": "none", "markersize": 4, "markeredgewidth": 0.6}
         keys["Best on average"] = ax.plot(frontier["probability"], "o", markevery=max(len(grid) // 30, 1), **circles)[0]
         label_axes(ax, _PRICE, "Probability of being best")
@@ -62,7 +85,12 @@ def plot_ceac(psa: PSA, wtp: Iterable[float], ax: Axes | None = None, *, style: 
 
 
 def plot_voi(
-    psa: PSA, wtp: Iterable[float], ax: Axes | None = None, *, parameters: Sequence[Names] = (), style: StyleName = "colour"
+    psa: PSA,
+    wtp: Iterable[float],
+    ax: Axes | None = None,
+    *,
+    parameters: Sequence[Names] = (),
+    style: StyleName = "colour",
 ) -> Axes:
     """The EVPI, and the EVPPI of each of `parameters` (names, or lists of them), within two standard errors."""
     grid = sorted(price for price in prices(psa, wtp) if price is not None)
@@ -89,7 +117,10 @@ def plot_experts(combined: Combined, ax: Axes | None = None, *, label: str = "",
     ends = [end for dist in (combined, *combined.experts.values()) for end in dist.interval(0.998)]
     x = np.linspace(max(min(ends), combined.support[0]), min(max(ends), combined.support[1]), 402)[1:-1]
     with drawing(ax, style) as (ax, look):
-        keys = {name: ax.plot(x, dist.pdf(x), **line_look(look, i + 1))[0] for i, (name, dist) in enumerate(combined.experts.items())}
+        keys = {
+            name: ax.plot(x, dist.pdf(x), **line_look(look, i + 1))[0]
+            for i, (name, dist) in enumerate(combined.experts.items())
+        }
         keys["Combined"] = ax.plot(x, combined.pdf(x), **line_look(look, 0) | {"linewidth": 2.2})[0]
         label_axes(ax, label, "Density")
         ax.set_ylim(bottom=0)

@@ -59,7 +59,11 @@ def report(
         page.table("Inputs", inputs_table(model))
     page.section("Conventions")
     page.preformatted(conventions(model))
-    for title, write in (("Formulas", sections.formulas), ("Results", sections.results), ("Sensitivity", sections.sensitivity)):
+    for title, write in (
+        ("Formulas", sections.formulas),
+        ("Results", sections.results),
+        ("Sensitivity", sections.sensitivity),
+    ):
         page.section(title)
         write(page, model)
     page.section("Uncertainty")
@@ -79,10 +83,14 @@ def report(
             else:
                 page.plot(caption, item, size=(6.8, 4.4))
     versions = {"Python": platform.python_version()} | {name: importlib.metadata.version(name) for name in _PACKAGES}
-    templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True)
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
+    )
     filled = {title: items for title, items in page.sections.items() if items}
     failed = int((checks["status"] == "failed").sum())
-    html = templates.get_template("report.html").render(model=model, sections=filled, seed=seed, versions=versions, failed=failed)
+    html = templates.get_template("report.html").render(
+        model=model, sections=filled, seed=seed, versions=versions, failed=failed
+    )
     try:
         return _publish(Path(folder), page.files | {"index.html": html.encode()})
     except OSError as error:
@@ -92,7 +100,11 @@ def report(
 def _publish(folder: Path, files: Mapping[str, bytes]) -> Path:
     manifest = folder / _MANIFEST
     listed = manifest.read_text(encoding="utf-8").splitlines() if manifest.is_file() else []
-    earlier = [name for name in listed if (folder / name).is_file() and (folder / name).resolve().is_relative_to(folder.resolve())]
+    earlier = [
+        name
+        for name in listed
+        if (folder / name).is_file() and (folder / name).resolve().is_relative_to(folder.resolve())
+    ]
     if foreign := [name for name in files if name not in earlier and (folder / name).exists()]:
         raise ModelError(f"'{folder}' holds {quoted(foreign, 3)}, which no report wrote. Choose another folder.")
     files = {**files, _MANIFEST: "\n".join(files).encode()}

@@ -57,7 +57,12 @@ class Page:
 
     def table(self, caption: str, table: pd.DataFrame) -> None:
         formats: dict[str, Any] = {"tex": "latex", "md": "markdown", "csv": "csv"}
-        self._add("table", caption, Markup(format_table(table, "html")), {s: format_table(table, f) for s, f in formats.items()})
+        self._add(
+            "table",
+            caption,
+            Markup(format_table(table, "html")),
+            {s: format_table(table, f) for s, f in formats.items()},
+        )
 
     def equation(self, equation: Equation) -> None:
         self._add("equation", equation.name, equation_html(equation), {"tex": f"{equation}\n"})
@@ -65,7 +70,9 @@ class Page:
     def diagram(self, caption: str, diagram: Diagram) -> None:
         self._add("figure", caption, "", {kind: diagram.render(kind) for kind in ("svg", "pdf", "png", "tex", "dot")})
 
-    def plot(self, caption: str, draw: Callable[..., Axes], *data: Any, size: tuple[float, float] = SIZE, **options: Any) -> None:
+    def plot(
+        self, caption: str, draw: Callable[..., Axes], *data: Any, size: tuple[float, float] = SIZE, **options: Any
+    ) -> None:
         with matplotlib.rc_context(LOOK):
             figure = Figure(size, layout="constrained")
             draw(*data, ax=figure.add_subplot(), style=self.style, **options)

@@ -15,7 +15,8 @@ from dgraph.analysis.policies import optimal_policy
 from dgraph.analysis.results import evaluate
 from dgraph.analysis.sample import PSA
 from dgraph.analysis.simulation import psa
-from dgraph.analysis.sweeps import scenario_table, sweep, tornado
+from dgraph.analysis.sweeps import scenario_table, sweep
+from dgraph.analysis.swings import tornado
 from dgraph.analysis.transitions import chain_of, transition_matrix
 from dgraph.engine.evaluation import best_policy
 from dgraph.engine.written import write
@@ -26,7 +27,14 @@ from dgraph.output.equations import equation
 from dgraph.output.figures.networks import state_diagram
 from dgraph.output.figures.trees import diagram
 from dgraph.output.numbers import shown
-from dgraph.output.plots.deterministic import frontier_size, plot_frontier, plot_sweep, plot_tornado, plot_trace, tornado_size
+from dgraph.output.plots.deterministic import (
+    frontier_size,
+    plot_frontier,
+    plot_sweep,
+    plot_tornado,
+    plot_trace,
+    tornado_size,
+)
 from dgraph.output.plots.probabilistic import plot_ceac, plot_plane, plot_voi
 from dgraph.output.reporting.page import Page
 from dgraph.output.tabulation import for_readers
@@ -68,7 +76,10 @@ def structure(page: Page, model: Model) -> None:
             states = chain_of(model, strategy, chain)[0].states
             onward = [s for s in states if len(graph.successors(s)) > 2]
             hidden = [graph.nodes[s].name for s in states if graph.is_absorbing(s) and len(onward) > _MANY_STATES]
-            page.diagram(f"States of {_titled(strategy, chain)}", state_diagram(model, strategy, chain=chain, hide=hidden, style=page.style))
+            page.diagram(
+                f"States of {_titled(strategy, chain)}",
+                state_diagram(model, strategy, chain=chain, hide=hidden, style=page.style),
+            )
 
 
 def formulas(page: Page, model: Model) -> None:
@@ -85,12 +96,21 @@ def formulas(page: Page, model: Model) -> None:
         elif worked.expression != 0:
             page.equation(worked)
     if left_out := len(model.outcomes) * len(model.strategies) - len(wanted[:_MOST_EQUATIONS]) + len(reasons):
-        page.note(f"{left_out} formulas are left out. " + (reasons[0] if reasons else "The command dgraph formula gives each."))
+        page.note(
+            f"{left_out} formulas are left out. "
+            + (reasons[0] if reasons else "The command dgraph formula gives each.")
+        )
     for strategy, chain in _chains(model):
         with _or_why_not(page, "The transition matrix"):
-            matrix, caption = transition_matrix(model, strategy, chain=chain), f"Transitions of {_titled(strategy, chain)}"
+            matrix, caption = (
+                transition_matrix(model, strategy, chain=chain),
+                f"Transitions of {_titled(strategy, chain)}",
+            )
             if max(write(entry).size for entry in matrix.to_numpy().ravel()) > _LONGEST_ENTRY:
-                matrix, caption = transition_matrix(model, strategy, chain=chain, cycle=0), f"{caption}. In the first cycle"
+                matrix, caption = (
+                    transition_matrix(model, strategy, chain=chain, cycle=0),
+                    f"{caption}. In the first cycle",
+                )
             moves = matrix.stack().rename("probability").to_frame()
             page.table(caption, moves[moves["probability"] != 0])
 
@@ -100,7 +120,10 @@ def results(page: Page, model: Model) -> None:
     page.table(f"Expected outcomes. Per {per}", for_readers(evaluate(model), model))
     if model.cost and model.effect and len(model.strategies) > 1:
         frontier = cea(model)
-        page.table(f"Cost-effectiveness. Per {per}, with increments over the strategy named under versus", for_readers(frontier, model))
+        page.table(
+            f"Cost-effectiveness. Per {per}, with increments over the strategy named under versus",
+            for_readers(frontier, model),
+        )
         page.plot("Cost-effectiveness frontier. Per person", plot_frontier, frontier, size=frontier_size(len(frontier)))
     if structure_of(model).inner_decisions:
         page.table("Optimal policy", optimal_policy(model).reset_index(drop=True))
@@ -135,10 +158,16 @@ def sensitivity(page: Page, model: Model) -> None:
         page.plot("Tornado", plot_tornado, bars, size=tornado_size(min(len(bars), _BARS)), top=_BARS)
         table = bars.drop(columns=["switches", "base"]).rename(columns={"at_low": "at low", "at_high": "at high"})
         table.attrs["mixed"] = True
-        page.table(f"One-way sensitivity. {bars.attrs['label']}; {shown(bars['base'].iloc[0], 5)} in the base case", table)
+        page.table(
+            f"One-way sensitivity. {bars.attrs['label']}; {shown(bars['base'].iloc[0], 5)} in the base case", table
+        )
         widest = bars.index[0]
         lines = sweep(model, widest, focus["outcome"], versus=focus.get("versus"))
-        page.plot(f"Sweep of {widest}", plot_sweep, lines[[focus["strategy"]]] if focus["outcome"] == "icer" or len(lines.columns) > 7 else lines)
+        page.plot(
+            f"Sweep of {widest}",
+            plot_sweep,
+            lines[[focus["strategy"]]] if focus["outcome"] == "icer" or len(lines.columns) > 7 else lines,
+        )
         if len(model.strategies) > 1 and (has_objective(model) or (model.cost and model.effect)):
             found = pd.concat({name: thresholds(model, name) for name in bars.index[:3]}, names=["parameter"])
             table = found.droplevel(1).drop(columns="formula")
@@ -156,10 +185,14 @@ def uncertainty(page: Page, model: Model, n: int, seed: int) -> None:
     with _or_why_not(page, "The PSA"):
         sample = psa(model, n, seed=seed)
         shown_outcomes = [o for o in model.outcomes if o in (model.cost, model.effect, model.maximize, model.minimize)]
-        summary = sample.summary().loc[shown_outcomes or list(model.outcomes)].rename(index=model.labels, level="outcome")
+        summary = (
+            sample.summary().loc[shown_outcomes or list(model.outcomes)].rename(index=model.labels, level="outcome")
+        )
         summary["se"] = summary["se"].map(lambda error: float(f"{error:.2g}"))
         summary.attrs["mixed"] = True
-        page.table(f"PSA. Per person, over {n:,} draws: the mean, its Monte Carlo error, the SD and the 95% interval", summary)
+        page.table(
+            f"PSA. Per person, over {n:,} draws: the mean, its Monte Carlo error, the SD and the 95% interval", summary
+        )
         if len(model.strategies) > 1 and (has_objective(model) or (model.cost and model.effect)):
             _decision_uncertainty(page, sample)
 
@@ -169,16 +202,27 @@ def _decision_uncertainty(page: Page, sample: PSA) -> None:
     if model.cost and model.effect and not (model.maximize or model.minimize):
         ratios = cea(model)["icer"].dropna()
         if model.wtp is None and ratios.empty:
-            page.note("One strategy dominates all others, and the model has no wtp=, so no price of effect is explored.")
+            page.note(
+                "One strategy dominates all others, and the model has no wtp=, so no price of effect is explored."
+            )
             return
         price = model.wtp if model.wtp is not None else float(f"{ratios.iloc[0]:.2g}")
         grid = np.linspace(0, max(2 * price, 1.5 * ratios.median() if len(ratios) else 0) or 1, 61)
         page.plot("Cost-effectiveness plane", plot_plane, sample, size=frontier_size(len(model.strategies)))
         page.plot("Acceptability curves", plot_ceac, sample, grid)
-    page.table("Best on average, and how often it is best", ceaf(sample, None if grid is None else grid[::10]).reset_index(drop=grid is None))
+    page.table(
+        "Best on average, and how often it is best",
+        ceaf(sample, None if grid is None else grid[::10]).reset_index(drop=grid is None),
+    )
     page.section("Value of information")
     chosen = " (the first ICER on the frontier, as the model has no wtp=)" * (model.wtp is None)
     table = information_table(sample, price)
-    page.table("Value of information. Per person" + (f", at {shown(price)} per unit of effect{chosen}" if price is not None else ""), table)
+    page.table(
+        "Value of information. Per person"
+        + (f", at {shown(price)} per unit of effect{chosen}" if price is not None else ""),
+        table,
+    )
     if grid is not None:
-        page.plot("Value of information by willingness to pay", plot_voi, sample, grid[::3], parameters=list(table.index[1:3]))
+        page.plot(
+            "Value of information by willingness to pay", plot_voi, sample, grid[::3], parameters=list(table.index[1:3])
+        )

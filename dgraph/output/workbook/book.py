@@ -103,13 +103,23 @@ class Book:
         sheet, names = self._inputs, {}
         sheet.text(0, 0, "Inputs", "title")
         sheet.text(1, 0, "Change the blue cells. Formulas refer to each by its cell name.", "note")
-        sheet.headers(3, ("Parameter", "Meaning", "Value", "Unit", "Low", "High", "Distribution", "Basis", "Source", "Cell name"))
+        sheet.headers(
+            3, ("Parameter", "Meaning", "Value", "Unit", "Low", "High", "Distribution", "Basis", "Source", "Cell name")
+        )
         for row, (name, p) in enumerate(self.model.params.items(), 4):
             names[name] = self.name_cell(name, sheet, row, 2)
             sheet.number(row, 2, p.value, "input")
             for column, end in enumerate(p.range or (), 4):
                 sheet.number(row, column, end)
-            texts = {0: name, 1: p.label, 3: p.unit, 6: repr(p.dist) if p.dist else "", 7: p.basis or "", 8: p.source, 9: names[name]}
+            texts = {
+                0: name,
+                1: p.label,
+                3: p.unit,
+                6: repr(p.dist) if p.dist else "",
+                7: p.basis or "",
+                8: p.source,
+                9: names[name],
+            }
             for column, text in texts.items():
                 sheet.text(row, column, text)
         for column, width in enumerate((18, 52, 12, 12, 9, 9, 34, 10, 60, 20)):
@@ -125,11 +135,15 @@ class Book:
         source, _, *symbolic = lookup.args
         key, rows = (source, *symbolic), source.rows
         if rows.slope or any(symbols_in(value).difference(map(sympy.Symbol, self.names)) for value in symbolic):
-            raise ModelError(f"table '{rows.name}' has values that depend on {' or '.join(sorted(map(str, CLOCKS)))}, or is a derivative.")
+            raise ModelError(
+                f"table '{rows.name}' has values that depend on {' or '.join(sorted(map(str, CLOCKS)))}, or is a derivative."
+            )
         if key not in self._tables:
             sheet = self._table_sheet = self._table_sheet or self.sheet("Tables")
             left, count = 4 * len(self._tables), len(rows.keys)
-            ranges = (f"{quote_sheetname(sheet.page.name)}!{xl_range_abs(3, c, 2 + count, c)}" for c in range(left, left + 3))
+            ranges = (
+                f"{quote_sheetname(sheet.page.name)}!{xl_range_abs(3, c, 2 + count, c)}" for c in range(left, left + 3)
+            )
             self._tables[key] = TableRanges(*ranges)
             self._write_table(sheet, left, lookup)
         return self._tables[key]
@@ -138,7 +152,9 @@ class Book:
         source, _, *symbolic = lookup.args
         rows = source.rows
         cells = {row: value for value, slots in zip(symbolic, source.slots, strict=True) for row in slots}
-        values = [values_of([cells[i]], self.model.values)[0, 0] if i in cells else v for i, v in enumerate(rows.values)]
+        values = [
+            values_of([cells[i]], self.model.values)[0, 0] if i in cells else v for i, v in enumerate(rows.values)
+        ]
         sheet.text(0, left, rows.name, "bold")
         sheet.text(1, left, f"{rows.method}; beyond its ends: {rows.ends}", "note")
         sheet.headers(2, ("From", "Value", *["Slope"] * (rows.method == "linear")), left)
@@ -146,12 +162,16 @@ class Book:
         for i, (key, value) in enumerate(zip(rows.keys, values, strict=True)):
             sheet.number(3 + i, left, key)
             if i in cells:
-                sheet.formula(3 + i, left + 1, self.formulas().formula(cells[i], f"Table '{rows.name}'"), value, "number")
+                sheet.formula(
+                    3 + i, left + 1, self.formulas().formula(cells[i], f"Table '{rows.name}'"), value, "number"
+                )
             else:
                 sheet.number(3 + i, left + 1, value, "input")
             if rows.method == "linear":
                 j = min(i, len(values) - 2)
-                x0, x1, y0, y1 = (xl_rowcol_to_cell(3 + j + down, left + across) for across in (0, 1) for down in (0, 1))
+                x0, x1, y0, y1 = (
+                    xl_rowcol_to_cell(3 + j + down, left + across) for across in (0, 1) for down in (0, 1)
+                )
                 slope = (values[j + 1] - values[j]) / (rows.keys[j + 1] - rows.keys[j])
                 sheet.formula(3 + i, left + 2, f"=({y1}-{y0})/({x1}-{x0})", slope, "number")
 

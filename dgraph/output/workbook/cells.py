@@ -60,7 +60,9 @@ class Formulas(Text):
         except ModelError as error:
             raise ModelError(f"{what} cannot go into a workbook: {error}") from None
         if len(text) > LONGEST_FORMULA:
-            raise ModelError(f"{what} cannot go into a workbook: its formula is longer than Excel's {LONGEST_FORMULA:,} characters.")
+            raise ModelError(
+                f"{what} cannot go into a workbook: its formula is longer than Excel's {LONGEST_FORMULA:,} characters."
+            )
         return text
 
     def number(self, digits: str) -> str:
@@ -86,7 +88,11 @@ class Formulas(Text):
         if isinstance(e, sympy.Piecewise):
             text = "NA()"
             for piece, condition in reversed(e.args):
-                text = self._print(piece) if condition is sympy.true else f"IF({self._print(condition)},{self._print(piece)},{text})"
+                text = (
+                    self._print(piece)
+                    if condition is sympy.true
+                    else f"IF({self._print(condition)},{self._print(piece)},{text})"
+                )
             return text
         if isinstance(e, Due):
             return _due(f"({self._print(e.args[0])})", *map(float, e.args[1:]))
@@ -101,7 +107,10 @@ class Formulas(Text):
 
 
 def _due(x: str, every: float, start: float, stop: float) -> str:
-    tests = [f"ABS({x}-({start!r})-ROUND(({x}-({start!r}))/{every!r},0)*{every!r})<={KEY_TOLERANCE}", f"{x}>={start - KEY_TOLERANCE!r}"]
+    tests = [
+        f"ABS({x}-({start!r})-ROUND(({x}-({start!r}))/{every!r},0)*{every!r})<={KEY_TOLERANCE}",
+        f"{x}>={start - KEY_TOLERANCE!r}",
+    ]
     return f"IF(AND({','.join(tests + [f'{x}<={stop + KEY_TOLERANCE!r}'] * math.isfinite(stop))}),1,0)"
 
 

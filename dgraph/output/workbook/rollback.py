@@ -43,7 +43,12 @@ class TreeSheet:
     def write(self) -> None:
         sheet, labels = self.sheet, list(self.model.labels.values())
         sheet.text(0, 0, "Tree", "title")
-        sheet.text(1, 0, "A node's expected value is what it pays, plus its branches' values weighted by their probabilities.", "note")
+        sheet.text(
+            1,
+            0,
+            "A node's expected value is what it pays, plus its branches' values weighted by their probabilities.",
+            "note",
+        )
         for column, title in ((self.own, "Paid at the node"), (self.rolled, "Expected from here on")):
             sheet.text(_TOP - 2, column, title, "bold")
         sheet.headers(_TOP - 1, ("Node", "Branch", "Leads to", "Probability", *labels, *labels, "Objective", "Valid"))
@@ -75,7 +80,11 @@ class TreeSheet:
         for i, outcome in enumerate(self.model.outcomes):
             if outcome in node.outcomes:
                 self._expression(top, self.own + i, node.outcomes[outcome], node, "amount")
-            later = self.chains[node.id][outcome] if node.kind == "markov" else f"SUMPRODUCT({below(_PROBABILITY)},{below(self.rolled + i)})"
+            later = (
+                self.chains[node.id][outcome]
+                if node.kind == "markov"
+                else f"SUMPRODUCT({below(_PROBABILITY)},{below(self.rolled + i)})"
+            )
             if not undecided:
                 text = f"={xl_rowcol_to_cell(top, self.own + i)}" + f"+{later}" * (node.kind != "leaf")
                 sheet.formula(top, self.rolled + i, text, self.worth[node.id][outcome], "total")
@@ -84,13 +93,22 @@ class TreeSheet:
             sheet.text(row, 1, branch.label)
             sheet.text(row, 2, f"{self.structure.nodes[branch.target].name} (row {target + 1})")
             for i, outcome in enumerate(self.model.outcomes):
-                sheet.formula(row, self.rolled + i, f"={xl_rowcol_to_cell(target, self.rolled + i)}", self.worth[branch.target][outcome])
+                sheet.formula(
+                    row,
+                    self.rolled + i,
+                    f"={xl_rowcol_to_cell(target, self.rolled + i)}",
+                    self.worth[branch.target][outcome],
+                )
             if node.id in self.policy:
                 best = f"MATCH(MAX({below(self.objective)}),{below(self.objective)},0)"
                 sheet.formula(row, _PROBABILITY, f"=IF({best}={index + 1},1,0)", self.policy[node.id] == index, "share")
                 sheet.formula(row, self.objective, *self._objective(row, branch.target))
             elif branch.rest:
-                others = "".join(f"-{xl_rowcol_to_cell(r, _PROBABILITY)}" for r in range(top + 1, top + 1 + len(branches)) if r != row)
+                others = "".join(
+                    f"-{xl_rowcol_to_cell(r, _PROBABILITY)}"
+                    for r in range(top + 1, top + 1 + len(branches))
+                    if r != row
+                )
                 sheet.formula(row, _PROBABILITY, f"=1{others}", self.numbers[branch.probability], "share")
             elif not undecided:
                 self._expression(row, _PROBABILITY, branch.probability, node, "share")
@@ -104,7 +122,9 @@ class TreeSheet:
         if outcome := model.maximize or model.minimize:
             return (f"={cell[outcome]}", worth[outcome]) if model.maximize else (f"=-{cell[outcome]}", -worth[outcome])
         assert model.cost and model.effect and model.wtp is not None
-        return f"={self.wtp}*{cell[model.effect]}-{cell[model.cost]}", model.wtp * worth[model.effect] - worth[model.cost]
+        return f"={self.wtp}*{cell[model.effect]}-{cell[model.cost]}", model.wtp * worth[model.effect] - worth[
+            model.cost
+        ]
 
     def strategy_formula(self, strategy: int, outcome: int) -> str:
         """A strategy's expected outcome, for the results."""
@@ -131,7 +151,9 @@ def write_results(book: Book, tree: TreeSheet) -> None:
     sheet.text(2, 0, "Inputs are", "bold")
     groups = (",".join(book.validity[i : i + 200]) for i in range(0, len(book.validity), 200))
     test = f"MIN({','.join(f'MIN({group})' for group in groups)})=1"
-    sheet.formula(2, 1, f'=IF(IFERROR({test},FALSE()),"valid","NOT VALID: see the cells headed Valid")', "valid", "bold")
+    sheet.formula(
+        2, 1, f'=IF(IFERROR({test},FALSE()),"valid","NOT VALID: see the cells headed Valid")', "valid", "bold"
+    )
     labels, compared = list(model.labels.values()), len(model.strategies) > 1
     ratios = ["ICER"] * bool(compared and model.cost and model.effect) + ["Net benefit"] * bool(tree.wtp)
     sheet.text(top - 2, 1, "Expected, per person", "bold")
@@ -143,14 +165,30 @@ def write_results(book: Book, tree: TreeSheet) -> None:
         for i in range(count):
             sheet.formula(row, 1 + i, tree.strategy_formula(s, i), values[s, i])
             if s:
-                sheet.formula(row, 1 + count + i, f"={xl_rowcol_to_cell(row, 1 + i)}-{xl_rowcol_to_cell(top, 1 + i, True)}", gains[i])
+                sheet.formula(
+                    row,
+                    1 + count + i,
+                    f"={xl_rowcol_to_cell(row, 1 + i)}-{xl_rowcol_to_cell(top, 1 + i, True)}",
+                    gains[i],
+                )
         if model.cost and model.effect:
-            c, e, right = model.outcomes.index(model.cost), model.outcomes.index(model.effect), 1 + count * (1 + compared)
+            c, e, right = (
+                model.outcomes.index(model.cost),
+                model.outcomes.index(model.effect),
+                1 + count * (1 + compared),
+            )
             cost, effect, more_cost, more_effect = (xl_rowcol_to_cell(row, 1 + i) for i in (c, e, count + c, count + e))
             if s:
-                sheet.formula(row, right, f'=IF({more_effect}=0,"",{more_cost}/{more_effect})', np.divide(gains[c], gains[e]) if gains[e] else "")
+                sheet.formula(
+                    row,
+                    right,
+                    f'=IF({more_effect}=0,"",{more_cost}/{more_effect})',
+                    np.divide(gains[c], gains[e]) if gains[e] else "",
+                )
             if model.wtp is not None:
-                sheet.formula(row, right + compared, f"={tree.wtp}*{effect}-{cost}", model.wtp * values[s, e] - values[s, c])
+                sheet.formula(
+                    row, right + compared, f"={tree.wtp}*{effect}-{cost}", model.wtp * values[s, e] - values[s, c]
+                )
     for row, line in enumerate(describe(model, model.values).splitlines(), top + len(model.strategies) + 1):
         sheet.text(row, 0, line, "note")
     sheet.page.set_column(0, 0, 26)

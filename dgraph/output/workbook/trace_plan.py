@@ -13,7 +13,14 @@ from dgraph.model.expressions import CLOCKS, cycle, dwell, symbols_in, time
 from dgraph.model.structure import NodeId, Structure
 
 Place = tuple[NodeId, int]
-Block = Literal["Time", "Trace", "Outcomes in the row", "Weights and discounting", "Transition probabilities", "Branches and amounts"]
+Block = Literal[
+    "Time",
+    "Trace",
+    "Outcomes in the row",
+    "Weights and discounting",
+    "Transition probabilities",
+    "Branches and amounts",
+]
 
 
 _numbers = itertools.count()
@@ -54,7 +61,9 @@ class TracePlan:
         for state, cap in self.caps.items():
             start = sympy.Add(*(share.probability for share in shares if share.target == state))
             for k in range(cap + 1):
-                self.trace[state, k] = self._column("Trace", self._title((state, k)), None, start if k == 0 else sympy.S.Zero)
+                self.trace[state, k] = self._column(
+                    "Trace", self._title((state, k)), None, start if k == 0 else sympy.S.Zero
+                )
         self.size = self._column("Trace", "Sum", sympy.Add(*(column.here for column in self.trace.values())))
         self._paid: dict[str, list[sympy.Expr]] = defaultdict(list)
         self._connect()
@@ -69,7 +78,14 @@ class TracePlan:
     def _title(self, place: Place) -> str:
         return self.structure.nodes[place[0]].name + f" (dwell {place[1]})" * bool(self.caps[place[0]])
 
-    def _column(self, block: Block, header: str, formula: sympy.Expr | None, first: sympy.Expr | None = None, of_moves: bool = False) -> Column:
+    def _column(
+        self,
+        block: Block,
+        header: str,
+        formula: sympy.Expr | None,
+        first: sympy.Expr | None = None,
+        of_moves: bool = False,
+    ) -> Column:
         self.columns.append(column := Column(block, header, formula, first, of_moves))
         self._above[column.here] = column.above
         return column
@@ -78,7 +94,9 @@ class TracePlan:
         """A symbol for an expression: a fixed cell, or a column if it changes with time."""
         needs_dwelling = dwelt > 0 and dwell in symbols_in(expression) and bool(symbols_in(expression) & {cycle, time})
         if symbols_in(expression) & CLOCKS:
-            expression = expression.xreplace({dwell: sympy.Integer(dwelt), cycle: self.cycle.here, time: self.time.here})
+            expression = expression.xreplace(
+                {dwell: sympy.Integer(dwelt), cycle: self.cycle.here, time: self.time.here}
+            )
         if needs_dwelling:
             # Nobody has dwelt longer than the chain has run, and the expression may have no value there.
             expression = sympy.Piecewise((0, self.cycle.here < dwelt), (expression, True))
@@ -100,7 +118,9 @@ class TracePlan:
             # Nobody moves on from a dwell as long as the horizon.
             for node in nodes if k != self.timing.cycles else ():
                 title = self._title((state, k)) if node.kind == "state" else node.name
-                parts = [(b.label, b.probability) for b in node.branches] + list(node.outcomes.items()) * (node.kind != "state")
+                parts = [(b.label, b.probability) for b in node.branches] + list(node.outcomes.items()) * (
+                    node.kind != "state"
+                )
                 for index, (label, expression) in enumerate(parts):
                     cell = self._cell("Branches and amounts", f"{title}: {label}", expression, k, of_moves=True)
                     cells[expression] = w.write(cell)
@@ -113,19 +133,25 @@ class TracePlan:
                 header = f"{source.header} → {self._title(place)}"
                 arriving[place].append(self._flow(source, "Transition probabilities", header, probability))
             for outcome, amount in flat.payments.items():
-                self._paid[outcome].append(self._flow(source, "Branches and amounts", f"{source.header}: {outcome} per move", amount))
+                self._paid[outcome].append(
+                    self._flow(source, "Branches and amounts", f"{source.header}: {outcome} per move", amount)
+                )
         for place, column in self.trace.items():
             column.formula = sympy.Add(*arriving[place])
 
     def _flow(self, source: Column, block: Block, header: str, factor: w.Written) -> sympy.Expr:
         if factor.size > 2000:
-            raise self.structure.error(next(p[0] for p, c in self.trace.items() if c is source), "its moves are too many for a workbook's formula.")
+            raise self.structure.error(
+                next(p[0] for p, c in self.trace.items() if c is source),
+                "its moves are too many for a workbook's formula.",
+            )
         cell = self._cell(block, header, w.to_sympy(factor), 0, of_moves=True)
         return source.above * self._above.get(cell, cell)
 
     def _earned(self, outcome: str, label: str) -> list[Column]:
         yearly = [
-            column.here * self._cell("Branches and amounts", f"{column.header}: {outcome} a year", amount, k, of_moves=False)
+            column.here
+            * self._cell("Branches and amounts", f"{column.header}: {outcome} a year", amount, k, of_moves=False)
             for (state, k), column in self.trace.items()
             if (amount := self.structure.nodes[state].outcomes.get(outcome)) is not None
         ]
@@ -133,11 +159,19 @@ class TracePlan:
             return []
         weight = self._column("Weights and discounting", f"Weight: {outcome}", None)
         self.weights[weight] = outcome
-        factor = self._column("Weights and discounting", f"Discount: {outcome}", (1 + self.timing.rate(outcome)) ** -self.time.here)
+        factor = self._column(
+            "Weights and discounting", f"Discount: {outcome}", (1 + self.timing.rate(outcome)) ** -self.time.here
+        )
         parts = []
         if yearly:
             earned = sympy.Add(*yearly) * weight.here * factor.here * self.timing.cycle_length
-            parts.append(self._column("Outcomes in the row", f"{label}, in states", sympy.Piecewise((0, sympy.Eq(weight.here, 0)), (earned, True))))
+            parts.append(
+                self._column(
+                    "Outcomes in the row",
+                    f"{label}, in states",
+                    sympy.Piecewise((0, sympy.Eq(weight.here, 0)), (earned, True)),
+                )
+            )
         if self._paid[outcome]:
             paid = sympy.Add(*self._paid[outcome]) * factor.here * (weight.here if self.timing.weight_moves else 1)
             parts.append(self._column("Outcomes in the row", f"{label}, on arriving", paid, sympy.S.Zero))

@@ -29,7 +29,9 @@ def write_trace(book: Book, entry: NodeId, title: str) -> dict[str, str]:
         raise structure.error(entry, "a chain with no horizon cannot go into a workbook. Give it cycles=.")
     plan = TracePlan(structure, entry, model.labels)
     if len(plan.columns) > MOST_COLUMNS - 4 or len(plan.columns) * cycles > MOST_CELLS:
-        raise structure.error(entry, f"its trace of {len(plan.columns):,} columns by {cycles:,} cycles is too large for a workbook.")
+        raise structure.error(
+            entry, f"its trace of {len(plan.columns):,} columns by {cycles:,} cycles is too large for a workbook."
+        )
     sheet, ordered = book.sheet(title), sorted(plan.columns, key=lambda column: get_args(Block).index(column.block))
     aside = len(ordered) + 1
     cells = {c.here.name: xl_col_to_name(i) + "{row}" for i, c in enumerate(ordered)}
@@ -41,12 +43,17 @@ def write_trace(book: Book, entry: NodeId, title: str) -> dict[str, str]:
         return writer.formula(expression, f"'{column.header}' of chain '{chain.name}'")
 
     sheet.text(0, 0, title, "title")
-    sheet.text(1, 0, "Row t is the cohort after t moves. What does not change with time stands at the far right.", "note")
+    sheet.text(
+        1, 0, "Row t is the cohort after t moves. What does not change with time stands at the far right.", "note"
+    )
     sheet.headers(_TOP - 1, (column.header for column in ordered))
     for index, column in enumerate(ordered):
         if index == 0 or ordered[index - 1].block != column.block:
             sheet.text(_TOP - 2, index, column.block, "bold")
-        first, later = (None if e is None else formula(column, e) for e in (column.formula if column.first is None else column.first, column.formula))
+        first, later = (
+            None if e is None else formula(column, e)
+            for e in (column.formula if column.first is None else column.first, column.formula)
+        )
         for t in range(cycles + (not column.of_moves)):
             if (template := later if t else first) is None:
                 sheet.number(_TOP + t, index, values[column][t])
@@ -56,7 +63,13 @@ def write_trace(book: Book, entry: NodeId, title: str) -> dict[str, str]:
     sheet.headers(_TOP - 1, ("Constant over time", "Value") if plan.fixed else (), aside)
     for index, column in enumerate(plan.fixed):
         sheet.text(_TOP + index, aside, column.header)
-        sheet.formula(_TOP + index, aside + 1, formula(column, column.formula), values[column][0], _LOOKS.get(column.block, "share"))
+        sheet.formula(
+            _TOP + index,
+            aside + 1,
+            formula(column, column.formula),
+            values[column][0],
+            _LOOKS.get(column.block, "share"),
+        )
 
     def whole(column: Column) -> str:
         return f"{cells[column.here.name].format(row=_TOP + 1)}:{cells[column.here.name].format(row=_TOP + 1 + cycles)}"
@@ -89,7 +102,9 @@ def write_trace(book: Book, entry: NodeId, title: str) -> dict[str, str]:
 def _values(plan: TracePlan, inputs: dict[str, float], cycles: int) -> dict[Column, np.ndarray]:
     """What the formulas come to, row by row."""
     columns = [*plan.fixed, *plan.columns]
-    given = {plan.cycle: range(cycles + 1)} | {c: row_weights(plan.timing.rule(o), cycles) for c, o in plan.weights.items()}
+    given = {plan.cycle: range(cycles + 1)} | {
+        c: row_weights(plan.timing.rule(o), cycles) for c, o in plan.weights.items()
+    }
     programs = []
     for first in (True, False):
         b = Builder()

@@ -40,7 +40,9 @@ def export(model: Model, path: str | os.PathLike[str]) -> Path:
     options = structure.nodes[structure.root].branches
     for key, node in distinct.items():
         namesakes = sum(other.name == node.name for other in distinct.values()) > 1
-        tag = next((b.label for b in options if b.target == node.id and node.id != structure.root), node.branches[0].label)
+        tag = next(
+            (b.label for b in options if b.target == node.id and node.id != structure.root), node.branches[0].label
+        )
         totals[key] = write_trace(book, node.id, f"{tag}, {node.name}" if namesakes else node.name)
     tree = TreeSheet(book, {node.id: totals[start(node)] for node in entries}, write_price(book))
     tree.write()

@@ -1,0 +1,130 @@
+import csv
+import io
+import json
+
+import pytest
+
+from dgraph.cli.app import main
+from dgraph.model.loading import bundled_names
+
+MODEL = """import dgraph as dg
+
+params = dg.Params()
+p = params.add("p", 0.2, range=(0.1, 0.4), dist=dg.Uniform(0.1, 0.4))
+risk = dg.chance("Risk", {"ill": (p, dg.leaf("Ill", cost=400)), "well": (dg.REST, dg.leaf("Well"))})
+model = dg.Model(dg.decision("Policy", {"[b]Wait": risk, "=Act": dg.leaf("Safe", cost=100)}), params, minimize="cost")
+"""
+
+
+@pytest.fixture
+def dgraph(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text(MODEL)
+
+    def run(command, status=0):
+        with pytest.raises(SystemExit) as exit:
+            main(command.split())
+        out, err = capsys.readouterr()
+        assert exit.value.code == status, err
+        return out + err
+
+    return run
+
+
+def rows(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def test_run_prints_the_papers_volumes_costs_and_frontier(dgraph):
+    out = dgraph("run launois")
+    assert [
+        figure
+        for figure in ("24,952", "4,249", "3,447", "16,560,441", "18,368", "52,098", "extended")
+        if figure not in out
+    ] == []
+
+
+def test_list(dgraph):
+    assert [row["name"] for row in rows(dgraph("list --format csv"))] == bundled_names()
+
+
+def test_scenario_and_set(dgraph):
+    found = json.loads(dgraph("run launois --scenario work-up-bias --set p=0.11 --format json"))["Results"]
+    assert found[6]["average_ratio"] == pytest.approx(17_722, abs=0.5)
+    assert found[0]["icer"] is None
+
+
+def test_a_users_file_with_parameters_from_a_table(dgraph, tmp_path):
+    (tmp_path / "inputs.csv").write_text("Name;Value\np;30%\n")
+    assert rows(dgraph("run mine.py --params inputs.csv --format csv")) == [
+        {"strategy": "[b]Wait", "cost": "120.0"},
+        {"strategy": "'=Act", "cost": "100.0"},
+    ]
+    assert "[b]Wait" in dgraph("run mine.py")
+
+
+def test_formulas(dgraph):
+    assert dgraph("formula launois n3 -s Pr1") == "n3 = p*a0 + (1 - p)*(1 - b0)\n"
+    assert dgraph("formula launois n3 -s Pr1 --wrt a0 --format unicode") == "d(n3)/d(a0) = p\n"
+    assert "&= 0.24952" in dgraph("formula launois n3 -s Pr1 --worked")
+    assert "V1 = " in dgraph("formula launois cost -s Pr1 --parts")
+    assert "x[H](t + 1)" in dgraph("formula sick_sicker -s SoC --recurrence")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "start"),
+    [("pdf", b"%PDF"), ("svg", b"<svg"), ("png", b"\x89PNG"), ("dot", b"digraph"), ("tex", b"% Needs")],
+)
+def test_diagrams(dgraph, tmp_path, suffix, start):
+    dgraph(f"diagram mine.py -o tree.{suffix} --rollback --width 80")
+    assert (tmp_path / f"tree.{suffix}").read_bytes().startswith(start)
+
+
+def test_sensitivity_commands(dgraph, tmp_path):
+    assert json.loads(dgraph("threshold mine.py p --format json"))["Thresholds"][0]["value"] == 0.25
+    assert json.loads(dgraph("tornado mine.py --format json --plot bars.svg"))["Tornado"][0]["swing"] == pytest.approx(
+        60
+    )
+    assert (tmp_path / "bars.svg").exists()
+    assert (
+        json.loads(dgraph("psa mine.py -n 1000 --sampling lhs --format json"))["Decision"][0]["probability_best"] == 0.5
+    )
+    (whole, partial) = rows(dgraph("voi mine.py --format csv"))
+    assert float(whole["value"]) == float(partial["value"]) == pytest.approx(15, abs=0.6)
+    held = json.loads(dgraph("psa launois -n 50 --set p=0.5 --set a1=1 --format json"))["Outcomes"]
+    assert [row["sd"] for row in held if (row["outcome"], row["strategy"]) == ("n7", "Pr6")] == [0]
+
+
+def test_check_exits_with_its_verdict(dgraph):
+    assert "proved" in dgraph("check launois")
+    assert "FAILED: Every input has a source" in dgraph("check mine.py", status=1)
+
+
+def test_export(dgraph, tmp_path):
+    dgraph("export mine.py -o mine.xlsx")
+    assert (tmp_path / "mine.xlsx").read_bytes().startswith(b"PK")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        (
+            "run mine.py --set p=1.5",
+            "At Policy [[b]Wait] > Risk: branch 'ill' has probability 1.5, which is outside [0, 1]. Here p = 1.5.\n  {}:5\n    risk = dg.chance(\"Risk\"",
+        ),
+        ("run mine.py --set p=0,5", "'0,5' is not a number"),
+        ("run mine.py --set p=nan", "not a finite number"),
+        ("run mine.py --set q=1", "Unknown parameter 'q'"),
+        ("run mine.py --set p", "NAME=VALUE"),
+        ("run launois --scenario bias", "work-up-bias"),
+        ("run absent.py", "no file 'absent.py'"),
+        ("run mine.py --params absent.csv", "cannot be read"),
+        ("diagram mine.py -o tree.jpg", "Unknown figure format 'jpg'"),
+        ("diagram mine.py -o absent/tree.svg", "cannot be written"),
+        ("voi launois", "no objective"),
+    ],
+)
+def test_errors_have_no_traceback(dgraph, tmp_path, command, message):
+    out = dgraph(command, status=1)
+    assert message.format(tmp_path / "mine.py") in out
+    assert "Traceback" not in out

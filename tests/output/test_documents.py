@@ -1,0 +1,87 @@
+import csv
+import io
+import re
+from xml.etree import ElementTree
+
+import pandas as pd
+import pytest
+import sympy
+from markdown_it import MarkdownIt
+
+import dgraph as dg
+from tests.support import programs
+from tests.support.small import AWKWARD, awkward, life, shale_gas
+
+
+def test_a_parameters_own_symbol():
+    params = dg.Params()
+    rate = params.add("rate", 0.1, latex=r"\lambda_0")
+    model = dg.Model(life(rate), params)
+    assert dg.format_formula(dg.formula(model, "years"), "latex") == r"\frac{1}{\lambda_0}"
+    assert dg.format_formula(rate, "latex", params=params) == r"\lambda_0"
+    assert r"$\lambda_0$" in dg.format_table(dg.inputs_table(model), "latex")
+
+
+def test_a_worked_derivation():
+    steps = dg.equation(dg.load("launois"), "n4", "Pr1", worked=True).steps(99)
+    assert steps[1:] == [
+        [r"0.03 \times 0.428 \times 0.71 + (1 - 0.03) \times (1 - 0.756) \times (1 - 0.859)"],
+        ["0.042488"],
+    ]
+
+
+@pytest.mark.parametrize("outcome", ["cost", "icer"])
+def test_breaking_lines_loses_nothing(outcome):
+    formula = dg.formula(dg.load("launois"), outcome, "Pr4", versus="Pr1")
+    broken = dg.format_formula(formula, "latex", width=20)
+    assert broken.count(r"\\") > 2
+    text = (
+        re.sub(r"\\(begin|end)\{aligned\}|\\quad|\\text|\\\\|[&_{}\s]", "", broken)
+        .replace(r"\,", "*")
+        .replace(r"\times", "*")
+    )
+    assert text == str(formula).replace("_", "").replace(" ", "")
+
+
+def test_long_and_odd_formulas_compile_within_the_line(tmp_path):
+    launois, gas = dg.load("launois"), shale_gas()
+    cost, x = dg.formula(launois, "cost", "Pr1"), sympy.Symbol("p")
+    odd = [
+        sympy.exp(-cost / 1000) + sympy.sqrt(cost) + cost**x + 2**cost,
+        sympy.Piecewise((cost, x < 0.5), (sympy.Max(cost, 1) * sympy.log(cost), True)),
+        dg.Table({0: 1}, name="R&D_5% \\")(x) * 1e-9 + dg.schedule(x, every=1),
+        dg.thresholds(launois, "p")["formula"][0],
+    ]
+    parts = [
+        str(dg.equation(launois, expression, worked=True, name=name))
+        for expression, name in zip(odd, AWKWARD[4:], strict=False)
+    ]
+    parts += [
+        str(dg.equation(launois, "icer", "Pr4", versus="Pr1", worked=True)),
+        str(dg.equation(gas, "payoff", "test", worked=True)),
+    ]
+    parts += [
+        rf"\[{dg.format_formula(cost, 'latex', width=30)}\]",
+        dg.format_table(dg.transition_matrix(dg.load("sick_sicker"), "B"), "latex"),
+    ]
+    parts += [
+        dg.format_table(dg.gradient(launois, "cost"), "latex"),
+        dg.format_table(dg.paths(launois, "Pr1"), "latex"),
+    ]
+    assert "20,897" in programs.pdf_text(programs.typeset(parts, tmp_path)).replace(" ", "")
+
+
+def test_text_stays_text_in_tables(tmp_path):
+    table = dg.inputs_table(awkward())
+    cells = [row["meaning"] for row in csv.DictReader(io.StringIO(dg.format_table(table, "csv")))]
+    assert cells == ["'=1+1" if text == "=1+1" else text for text in AWKWARD]
+    rendered = MarkdownIt().enable("table").render(dg.format_table(table, "markdown"))
+    for html in (rendered, dg.format_table(table, "html")):
+        assert set(AWKWARD) <= {cell.text for cell in ElementTree.fromstring(html.replace("<br>", "")).iter("td")}
+    found = "".join(programs.pdf_text(programs.typeset([dg.format_table(table, "latex")], tmp_path)).split())
+    assert [text for text in AWKWARD if text.replace(" ", "") not in found] == []
+
+
+def test_csv_keeps_every_digit_and_negative_numbers():
+    table = pd.DataFrame({"v": [-1 / 3, 1e-20]}, pd.Index(["-a", "b"], name="name"))
+    assert dg.format_table(table, "csv") == "name,v\n'-a,-0.3333333333333333\nb,1e-20\n"

@@ -1,0 +1,117 @@
+import subprocess
+
+import numpy as np
+import openpyxl
+import pytest
+import sympy
+
+import dgraph as dg
+from tests.engine.test_expressions import FUNCTIONS
+from tests.support import programs, random_models
+from tests.support.small import AWKWARD, awkward, declared, life, shale_gas
+
+
+def results(path, model):
+    sheet = openpyxl.load_workbook(path, data_only=True)["Results"]
+    rows = sheet.iter_rows(
+        min_row=8, max_row=7 + len(model.strategies), min_col=2, max_col=1 + len(model.outcomes), values_only=True
+    )
+    return sheet["B3"].value, np.array(list(rows))
+
+
+def recalculated(cases, folder):
+    """Export each model, type in its changes, and let LibreOffice calculate. Saving with openpyxl drops stored values."""
+    office, paths = programs.required("soffice", "libreoffice"), []
+    for index, (model, changes) in enumerate(cases):
+        path = dg.export(model, folder / f"model{index}.xlsx")
+        assert results(path, model)[0] == "valid"
+        np.testing.assert_allclose(results(path, model)[1], dg.evaluate(model), rtol=1e-12)
+        book = openpyxl.load_workbook(path)
+        for row in book["Inputs"].iter_rows(min_row=5):
+            row[2].value = changes.get(row[0].value, row[2].value)
+        book.save(path)
+        paths.append(path)
+    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    subprocess.run(
+        [office, profile, "--headless", "--convert-to", "xlsx", "--outdir", folder / "out", *paths],
+        check=True,
+        capture_output=True,
+    )
+    return [folder / "out" / path.name for path in paths]
+
+
+def assert_live(cases, folder):
+    for path, (model, changes) in zip(recalculated(cases, folder), cases, strict=True):
+        valid, found = results(path, model)
+        np.testing.assert_allclose(found, dg.evaluate(model, changes), rtol=1e-9, atol=1e-12, err_msg=str(model))
+        assert valid == "valid"
+
+
+def test_three_changed_inputs_in_three_published_models(tmp_path):
+    changes = {
+        "launois": {"p": 0.11, "a1": 0.8, "c_bx": 1200},
+        "sick_sicker": {"r_S1S2": 0.2, "hr_B": 0.5, "discount": 0.05},
+        "norrkoping": {"pDIEa": 0.35, "T1LO": 12.5, "u1": 0.9},
+    }
+    assert_live([(dg.load(name), values) for name, values in changes.items()], tmp_path)
+
+
+def test_decisions_tunnels_tables_and_every_function(tmp_path):
+    params, x, y = declared(x=0.7, y=1.9)
+    cased = params.add("X", 3)
+    rows = {0: 1, 1: cased, 2.5: 7}
+    tables = [
+        dg.Table(rows, method=m, ends=e)(k)
+        for m, e in (("step", "error"), ("step", "hold"), ("linear", "hold"), ("linear", "extend"))
+        for k in (x, y + 1)
+    ]
+    others = [
+        dg.Table(rows, method="exact")(sympy.floor(y)),
+        -(x**2),
+        sympy.ceiling(y),
+        dg.schedule(10 * x, every=2, stop=9),
+        1e-9 * x,
+    ]
+    functions = dg.decision(
+        "Function", {str(i): dg.leaf("End", v=f) for i, f in enumerate([*FUNCTIONS, *tables, *others])}
+    )
+    cases = [
+        (dg.Model(functions, params), {"x": 0.6, "y": 1.75, "X": 4}),
+        (shale_gas(), {"se": 0.4, "gas": 0.5, "price": 10}),
+    ]
+    cases += [(random_models.chain(seed, "tk")[0], {"a": 0.35, "b": 0.6, "r": 0.1}) for seed in range(6)]
+    assert_live(cases, tmp_path)
+
+
+def test_stored_values_are_what_the_formulas_give_and_invalid_inputs_are_flagged(tmp_path):
+    model = random_models.chain(3, "tk")[0]
+    same, *invalid = recalculated(
+        [(model, {}), (dg.load("launois"), {"p": 1.2}), (dg.load("sick_sicker"), {"r_S1H": 9})], tmp_path
+    )
+    stored, calculated = (
+        openpyxl.load_workbook(path, data_only=True) for path in (dg.export(model, tmp_path / "stored.xlsx"), same)
+    )
+    for sheet in stored:
+        numbers = {cell.coordinate: cell.value for row in sheet for cell in row if isinstance(cell.value, int | float)}
+        assert {place: calculated[sheet.title][place].value for place in numbers} == pytest.approx(numbers, rel=1e-9)
+    assert [openpyxl.load_workbook(path, data_only=True)["Results"]["B3"].value[:9] for path in invalid] == [
+        "NOT VALID"
+    ] * 2
+
+
+def test_text_stays_text(tmp_path):
+    book = openpyxl.load_workbook(dg.export(awkward(), tmp_path / "model.xlsx"))
+    for sheet in ("Results", "Inputs", "Tree"):
+        assert set(AWKWARD) <= {cell.value for row in book[sheet] for cell in row if cell.data_type == "s"}
+
+
+def test_what_cannot_be_expressed_is_refused_and_nothing_is_lost(tmp_path):
+    (path := tmp_path / "model.xlsx").write_text("earlier")
+    with pytest.raises(dg.ModelError, match="At Life: a chain with no horizon cannot go into a workbook"):
+        dg.export(dg.Model(life(0.1)), path)
+    params, x = declared(x=0.5)
+    with pytest.raises(dg.ModelError, match="The node End cannot go into a workbook: its formula is longer"):
+        dg.export(
+            dg.Model(dg.leaf("End", v=sympy.Add(*(x ** sympy.Rational(i, 7919) for i in range(1, 500)))), params), path
+        )
+    assert path.read_text() == "earlier"
