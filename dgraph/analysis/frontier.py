@@ -66,8 +66,8 @@ def _table(frame: pd.DataFrame, cost: str, effect: str, wtp: float | None) -> pd
     costs, effects = ([as_number(v, f"'{c}' of '{s}'") for s, v in frame[c].items()] for c in (cost, effect))
     status, versus = dominance(costs, effects)
     table = pd.DataFrame({cost: costs, effect: effects}, frame.index)
-    for name, column in (("incremental_cost", costs), ("incremental_effect", effects)):
-        table[name] = [math.nan if other is None else column[i] - column[other] for i, other in enumerate(versus)]
+    for name, totals in (("incremental_cost", costs), ("incremental_effect", effects)):
+        table[name] = [math.nan if other is None else totals[i] - totals[other] for i, other in enumerate(versus)]
     table["icer"] = table["incremental_cost"] / table["incremental_effect"]
     table["versus"] = [None if other is None else frame.index[other] for other in versus]
     table["average_ratio"] = table[cost] / table[effect].where(table[effect] != 0)
@@ -75,7 +75,7 @@ def _table(frame: pd.DataFrame, cost: str, effect: str, wtp: float | None) -> pd
         table["net_benefit"] = as_number(wtp, "wtp") * table[effect] - table[cost]
     table["status"] = status
     table.attrs = dict(frame.attrs)
-    return table.iloc[np.lexsort((np.negative(effects), costs))]
+    return table.iloc[np.lexsort(np.array([np.negative(effects), costs]))]
 
 
 def dominance(costs: Sequence[float], effects: Sequence[float]) -> tuple[list[str], list[int | None]]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from dgraph.model.errors import ModelError, quoted, unknown
 from dgraph.model.expressions import as_count, as_number
 from dgraph.model.families import Beta, Normal
 
-Names = str | sympy.Symbol | Sequence[str | sympy.Symbol]
+Names: TypeAlias = str | sympy.Symbol | Sequence[str | sympy.Symbol]
 _METHODS = ("auto", "exact", "regression", "nested")
 _MOST_FOR_REGRESSION = 4
 
@@ -160,9 +160,7 @@ def _prior_sample_size(prior: Any, sd: float | None) -> float | None:
 
 def _regressed(psa: PSA, predictors: np.ndarray, wtp: float | None) -> Estimate:
     if not captures_interactions(*predictors.shape):
-        raise ModelError(
-            f"{len(psa.draws):,} draws are too few to regress on {len(predictors)} parameters. Draw more, or ask for fewer."
-        )
+        raise ModelError(f"{len(psa.draws):,} draws are too few to regress on {len(predictors)} parameters. Draw more.")
     scores = psa._objective(wtp)
     increments = scores - scores[scores.mean(axis=1).argmax()]
     return _gain(conditional_means(predictors, increments), "regression with interactions", increments)

@@ -68,7 +68,7 @@ def expand_policies(model: Model) -> Model:
     structure = structure_of(model)
     if not structure.inner_decisions:
         return model
-    policies = []
+    policies: list[dict[NodeId, int]] = []
     for policy in _policies(structure):
         if len(policies) == MOST_POLICIES:
             raise ModelError(f"The model has more than {MOST_POLICIES:,} distinct policies. Use dg.optimal_policy.")

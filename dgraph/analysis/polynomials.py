@@ -140,7 +140,7 @@ def _sum(first: Terms, second: Terms, sign: int) -> Terms:
     merged = np.zeros(1)
     for factors, weight in total.items():
         merged = polynomial.polyadd(merged, weight * np.array(next(iter(factors))[1] if factors else [1.0]))
-    return {frozenset({(*names, tuple(merged))}): 1.0}
+    return {frozenset({(next(iter(names)), tuple(merged))}): 1.0}
 
 
 def _product(first: Terms, second: Terms) -> Terms:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from dgraph.model.errors import ModelError, quoted, unknown
 from dgraph.model.expressions import Value, as_expression, as_number
 from dgraph.model.params import Params
 
-Attribute = str | sympy.Symbol
+Attribute: TypeAlias = str | sympy.Symbol
 Levels = PSA | Mapping[Any, pd.DataFrame]
 
 

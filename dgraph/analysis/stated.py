@@ -87,4 +87,5 @@ def _discounting(rate: sympy.Expr, at: Mapping[str, Any]) -> str:
 def _counting(rule: Rule) -> str:
     if isinstance(rule, str):
         return _RULES[rule]
-    return f"with the weights given ({', '.join(f'{w:.4g}' for w in rule[:4])}{', ...' * (len(rule) > 4)}; sum {sum(rule):.6g})"
+    first = ", ".join(f"{weight:.4g}" for weight in rule[:4]) + ", ..." * (len(rule) > 4)
+    return f"with the weights given ({first}; sum {sum(rule):.6g})"

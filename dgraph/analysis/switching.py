@@ -50,17 +50,7 @@ def frontier_switches(model: Model, name: str, at: Mapping[str, float], span: tu
 
     def scan(grid: np.ndarray) -> tuple[Sequence[Hashable], np.ndarray]:
         costs, effects = outcomes_along(model, {**at, name: grid}, None)[:, columns].transpose(1, 0, 2)
-        verdicts = []
-        for cost, effect in zip(costs.T.tolist(), effects.T.tolist(), strict=True):
-            status = dominance(cost, effect)[0]
-            verdicts.append(
-                tuple(
-                    sorted(
-                        (s for s in range(len(cost)) if status[s] == "frontier"),
-                        key=lambda s, c=cost: (float(f"{c[s]:.11g}"), s),
-                    )
-                )
-            )
+        verdicts = list(map(_frontier, costs.T.tolist(), effects.T.tolist()))
         margins = [side - side[end] for end in {v[i] for v in verdicts for i in (0, -1)} for side in (costs, effects)]
         for a, b in {pair for verdict in verdicts for pair in itertools.pairwise(verdict)}:
             margins.append(
@@ -69,6 +59,12 @@ def frontier_switches(model: Model, name: str, at: Mapping[str, float], span: tu
         return verdicts, np.vstack(margins)
 
     return _switches(scan, *span)
+
+
+def _frontier(costs: list[float], effects: list[float]) -> tuple[int, ...]:
+    efficient = [s for s, status in enumerate(dominance(costs, effects)[0]) if status == "frontier"]
+    # Rounded, so that twins keep their order.
+    return tuple(sorted(efficient, key=lambda s: float(f"{costs[s]:.11g}")))
 
 
 def _switches(scan: Scan, low: float, high: float) -> list[Switch]:

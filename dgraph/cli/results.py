@@ -1,6 +1,6 @@
 """Commands on the base case."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import pandas as pd
 import typer
@@ -80,7 +80,8 @@ def formula(
         return
     if parts and wrt:
         raise dg.ModelError("--parts and --wrt cannot be combined.")
-    options, rows = {"versus": versus, "wtp": wtp, "state": state}, []
+    options: dict[str, Any] = {"versus": versus, "wtp": wtp, "state": state}
+    rows = []
     for s, o in ((s, o) for s in strategies for o in ([outcome] if outcome or state else model.outcomes)):
         if parts:
             rows += [(s, str(part.symbol), part.formula) for part in dg.subformulas(model, o, s, **options)]

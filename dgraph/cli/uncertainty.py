@@ -52,7 +52,7 @@ def psa(
     show(
         tables,
         format,
-        f"Per person. {n:,} draws ({sampling}), seed {seed}. se is the mean's Monte Carlo error; low to high holds 95%.",
+        f"Per person. {n:,} draws ({sampling}), seed {seed}. se is the Monte Carlo error; low to high holds 95%.",
     )
     if plot:
         save_plot(plot, dg.plot_plane, result, versus=versus, wtp=wtp)

@@ -86,7 +86,7 @@ class _Symbolic:
 
     def invariant(self) -> tuple[nx.DiGraph, dict[Place, Written], dict[Place, Written]]:
         """The places from which anything is earned, joined by probabilities `p`; their yearly and move earnings."""
-        graph, per_move = nx.DiGraph(), {}
+        graph, per_move = nx.DiGraph(), dict[Place, Written]()
 
         def successors(place: Place) -> list[Place]:
             if len(per_move) > _MOST_STATES:

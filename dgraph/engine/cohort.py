@@ -53,7 +53,7 @@ class Cohort:
         self._lowerings: dict[tuple[int | None, int], Lowering] = {}
 
     def _clocks_by_node(self) -> dict[NodeId, frozenset[sympy.Symbol]]:
-        nodes, clocks = self.structure.nodes, {}
+        nodes, clocks = self.structure.nodes, dict[NodeId, frozenset[sympy.Symbol]]()
         for node in self.nodes:
             below = (clocks[b.target] for b in node.branches if nodes[b.target].kind != "state")
             clocks[node.id] = self._own_clocks[node.id].union(*below)

@@ -145,7 +145,7 @@ def _chain_places(cohort: Cohort) -> Iterator[tuple[Vertex, str, dict[str, np.nd
                     rows = np.flatnonzero(cohort.weights(outcome))
                 cap = cohort.caps.get(state, 0) if dwell in symbols_in(amount) else 0
                 longest = rows if cap is None else np.minimum(rows, cap)
-                dwells = np.concatenate([np.arange(most + 1.0) for most in longest] or [[]])
+                dwells = np.concatenate([np.arange(most + 1.0) for most in longest] or [np.zeros(0)])
                 yield node, outcome, _clocks(np.repeat(rows, longest + 1) * 1.0, dwells, cohort.timing.cycle_length)
 
 

@@ -14,7 +14,7 @@ from dgraph.engine.builder import Builder
 from dgraph.engine.operations import NEGATIVE_TOLERANCE, Unary, operation
 from dgraph.model.structure import children_first
 
-_SOURCE = {
+_SOURCE: dict[Any, str] = {
     "add": "{} + {}",
     "sub": "{} - {}",
     "mul": "{} * {}",

@@ -16,6 +16,7 @@ from dgraph.model.expressions import exact
 T = TypeVar("T")
 Factor: TypeAlias = "tuple[sympy.Expr | Written, int]"
 Term: TypeAlias = tuple[sympy.Rational, tuple[Factor, ...]]
+_known: "weakref.WeakValueDictionary[tuple[Term, ...], Written]" = weakref.WeakValueDictionary()
 
 
 class Written:
@@ -25,15 +26,14 @@ class Written:
     """
 
     __slots__ = ("__weakref__", "depth", "size", "terms")
-    _known: "weakref.WeakValueDictionary[tuple[Term, ...], Written]" = weakref.WeakValueDictionary()
     terms: tuple[Term, ...]
     size: int
     depth: int
 
     def __new__(cls, terms: tuple[Term, ...]) -> "Written":
-        written = cls._known.get(terms)
+        written = _known.get(terms)
         if written is None:
-            written = cls._known[terms] = super().__new__(cls)
+            written = _known[terms] = super().__new__(cls)
             written.terms = terms
             bases = [base for _, factors in terms for base, _ in factors]
             written.size = sum(abs(c) != 1 or not factors for c, factors in terms) + sum(map(_size, bases))

@@ -130,7 +130,8 @@ class PairedTests:
 
     Examples
     --------
-    >>> study = dg.PairedTests(ill={"++": 57, "+-": 2, "-+": 8, "--": 16}, well={"++": 41, "+-": 15, "-+": 127, "--": 215})
+    >>> study = dg.PairedTests(ill={"++": 57, "+-": 2, "-+": 8, "--": 16},
+    ...                        well={"++": 41, "+-": 15, "-+": 127, "--": 215})
     >>> study.second(after="+")
     TwoByTwo(tp=57.0, fp=41.0, fn=2.0, tn=15.0)
     """

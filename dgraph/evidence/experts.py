@@ -42,7 +42,7 @@ class Combined(Distribution):
             raise ModelError("The experts' distributions have no values in common within the support.")
         # A density may be infinite at an end, so the cells shrink towards each.
         near = (edges[-1] - edges[0]) * np.geomspace(1e-13, 1e-2, 600)
-        self._weigh(np.concatenate([edges, edges[0] + near, edges[-1] - near, np.linspace(*edges[[0, -1]], 1001)]))
+        self._weigh(np.concatenate([edges, edges[0] + near, edges[-1] - near, np.linspace(edges[0], edges[-1], 1001)]))
         self._weigh(np.concatenate([self._edges, self.ppf(special.ndtr(np.linspace(-6, 6, 6001)))]))
         if (np.isinf(low) and self._below[5] > 1e-9) or (np.isinf(high) and self._below[-6] < 1 - 1e-9):
             raise ModelError("The combined density does not die away within the experts' tails. Give support=.")

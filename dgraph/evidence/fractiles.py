@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -85,7 +86,7 @@ def fit_fractiles(
     return FractileFit(table["dist"].iloc[0], float(table["distance"].iloc[0]), table.rename_axis("family"))
 
 
-def _closest(name: str, x: np.ndarray, q: np.ndarray) -> tuple[Distribution, float]:
+def _closest(name: str, x: np.ndarray, q: np.ndarray) -> tuple[Any, float]:
     family, inner = _FAMILIES[name], (q > 0) & (q < 1)
     sd, centre = np.polyfit(special.ndtri(q[inner]), x[inner], 1)
     centre = float(np.clip(centre, x[inner][0], x[inner][-1]))

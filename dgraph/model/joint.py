@@ -1,5 +1,6 @@
 """Distributions of several parameters together."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -82,7 +83,7 @@ class Copula(Joint):
         z, weights = np.polynomial.hermite_e.hermegauss(48)
         weights = np.outer(weights, weights) / weights.sum() ** 2
         covariance = np.diag([marginal.sd**2 for marginal in self.marginals])
-        for i, j in zip(*np.triu_indices(len(covariance), 1), strict=True):
+        for i, j in itertools.combinations(range(len(covariance)), 2):
             first, second, rho = self.marginals[i], self.marginals[j], self.correlation[i, j]
             partner = second._from_scores((rho * z[:, None] + np.sqrt(1 - rho**2) * z).clip(-8, 8)) - second.mean
             own = first._from_scores(z.clip(-8, 8)) - first.mean

@@ -28,7 +28,7 @@ def _reading(cell: str, point: str) -> float | None:
 
 
 class Numerals:
-    """Reads a sheet's numbers. Its decimal mark is `decimal`, or else the one that some of `cells` leave no doubt of."""
+    """Reads a sheet's numbers. Its decimal mark is `decimal`, or else the one that some of `cells` prove."""
 
     def __init__(self, sheet: Sheet, cells: Iterable[tuple[int, Any]], decimal: str | None) -> None:
         if decimal not in (None, ".", ","):

@@ -122,7 +122,9 @@ class Params(Mapping[str, Parameter]):
             )
         labels = names if isinstance(names, Mapping) else {}
         pairs = zip(names, dist.marginals, strict=True)
-        symbols = tuple(self.add(n, m.mean, dist=m, **{"label": labels.get(n, "")} | fields) for n, m in pairs)
+        symbols = tuple(
+            self.add(n, m.mean, dist=m, **({**fields, "label": labels[n]} if labels else fields)) for n, m in pairs
+        )
         self._joints[tuple(names)] = dist
         return symbols
 

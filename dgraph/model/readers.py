@@ -60,7 +60,7 @@ def read_params(
     rows = [(number, {field: cells[i] for field, i in columns.items()}) for number, cells in table.rows]
     numerals = Numerals(table, ((n, row[f]) for n, row in rows for f in _NUMERIC if f in row), decimal)
     _refuse_split_numbers(table, [columns[field] for field in _NUMERIC if field in columns])
-    result, seen = Params() if params is None else params.copy(), {}
+    result, seen = Params() if params is None else params.copy(), dict[str, int]()
     for number, row in rows:
         name = table.text(number, row.pop("name"))
         if name in seen:
@@ -111,7 +111,8 @@ def _refuse_split_numbers(table: Sheet, numeric: list[int]) -> None:
             if re.fullmatch(r"-?\d+", cells[index]) and re.fullmatch(digits, cells[index + 1]):
                 raise table.error(
                     number,
-                    f"'{cells[index]},{cells[index + 1]}' looks like one number split by its comma. Quote it, or save with semicolons.",
+                    f"'{cells[index]},{cells[index + 1]}' looks like one number split by its comma. "
+                    "Quote it, or save with semicolons.",
                 )
 
 

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import itertools
 import os
 import re
 import warnings
@@ -88,8 +89,8 @@ def read_sheet(
             _table(str(path), _lines(path, text, d), is_header, d, guessed)
             for d in (declared[1] if declared else ";\t,|")
         )
-        found = [next(filter(None, tables), None)]
-    if not found or found[0] is None:
+        found = list(itertools.islice(filter(None, tables), 1))
+    if not found:
         raise ModelError(f"{path} has no header row with {wanted} in its first {_HEADER_WITHIN} rows.")
     return found[0]
 

@@ -75,8 +75,8 @@ class Timing:
 
 
 @lru_cache(maxsize=64)
-def row_weights(rule: Rule, cycles: int) -> tuple[Fraction | float, ...]:
-    """The weight of each of the rows 0 to `cycles`."""
+def row_weights(rule: Rule, cycles: int) -> tuple[Any, ...]:
+    """The weight of each of the rows 0 to `cycles`: exact fractions for a named rule."""
     if not isinstance(rule, str):
         return rule
     weights = [Fraction(0)] * (cycles + 1)
@@ -84,7 +84,7 @@ def row_weights(rule: Rule, cycles: int) -> tuple[Fraction | float, ...]:
         # An odd number of cycles closes with the 3/8 rule; a single cycle can only be a trapezoid.
         closing = 0 if cycles % 2 == 0 else min(cycles, 3)
         panels = [_PANELS["simpson"]] * ((cycles - closing) // 2)
-        panels += {0: [], 1: [_PANELS["trapezoid"]], 3: [_THREE_EIGHTHS]}[closing]
+        panels += [_THREE_EIGHTHS if closing == 3 else _PANELS["trapezoid"]] * bool(closing)
     else:
         panels = [_PANELS[rule]] * cycles
     row = 0
@@ -95,7 +95,7 @@ def row_weights(rule: Rule, cycles: int) -> tuple[Fraction | float, ...]:
     return tuple(weights)
 
 
-def endless_weights(rule: Rule) -> tuple[Fraction | float, ...]:
+def endless_weights(rule: Rule) -> tuple[Any, ...]:
     """With no horizon: the weights of row 0, of the odd rows, and of the other even rows."""
     return row_weights(rule, 4)[:3]
 

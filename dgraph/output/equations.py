@@ -139,9 +139,8 @@ def equation(
         expression, title = outcome, ""
     else:
         expression = formula(model, outcome, strategy, **options)
-        title = {ICER: "ICER", NET_BENEFIT: "Net benefit", None: f"Years in {options.get('state')}", **model.labels}[
-            outcome
-        ]
+        titles = {ICER: "ICER", NET_BENEFIT: "Net benefit", **model.labels}
+        title = titles[outcome] if outcome else f"Years in {options.get('state')}"
         title += f", {strategy}" * bool(strategy) + f" against {options.get('versus')}" * bool(options.get("versus"))
     for symbol in expression.free_symbols if worked else ():
         model.params.named(symbol)

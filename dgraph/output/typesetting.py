@@ -110,7 +110,7 @@ class Breakable(Latex):
         """Lines of at most `width` ems, broken as far outside the brackets as a reasonably full line allows."""
         self.widest = 0.6 * width
         pieces = _pieces(self.text(formula))
-        lines, start = [], 0
+        lines, start = list[str](), 0
         while start < len(pieces):
             used, end, options = 2.0 * bool(lines), start, []
             while end < len(pieces) and (end == start or used + pieces[end][2] <= width):

@@ -134,5 +134,6 @@ def main():
         once, full = seconds(
             lambda m=subject, v=inputs: expected(m, v), lambda m=subject, v=inputs: slopes(m, {"cost": 1.0}, v)
         )
-        detail = f"{len(subject.strategies)} strategies by {len(subject.values)} parameters; {full / N * 1e6:.2f} and {once / N * 1e6:.2f} µs a draw"
+        detail = f"{len(subject.strategies)} strategies by {len(subject.values)} parameters; "
+        detail += f"{full / N * 1e6:.2f} and {once / N * 1e6:.2f} µs a draw"
         report(f"{name}: the full gradient over one evaluation", full / once, detail, at_most=5)

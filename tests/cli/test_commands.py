@@ -110,7 +110,8 @@ def test_export(dgraph, tmp_path):
     [
         (
             "run mine.py --set p=1.5",
-            "At Policy [[b]Wait] > Risk: branch 'ill' has probability 1.5, which is outside [0, 1]. Here p = 1.5.\n  {}:5\n    risk = dg.chance(\"Risk\"",
+            "At Policy [[b]Wait] > Risk: branch 'ill' has probability 1.5, which is outside [0, 1]. Here p = 1.5."
+            '\n  {}:5\n    risk = dg.chance("Risk"',
         ),
         ("run mine.py --set p=0,5", "'0,5' is not a number"),
         ("run mine.py --set p=nan", "not a finite number"),

@@ -138,7 +138,7 @@ def test_an_error_names_strategy_state_and_cycle():
         dg.ModelError, match=r"Policy \[Rising\] > Life > state 'Alive': in cycle 7, branch 'dies' has probability 1.05"
     ):
         dg.Model(root)
-    with pytest.raises(dg.ModelError, match="in cycle 4 at dwell 4, branch 'dies' has probability 1.2"):
+    with pytest.raises(dg.ModelError, match=r"in cycle 4 at dwell 4, branch 'dies' has probability 1\.2"):
         dg.Model(life(0.3 * dg.dwell, cycles=20))
     assert value(dg.Model(life(0.3 * dg.dwell, cycles=4))) == pytest.approx(1 + 1 + 0.7 + 0.28)
 
@@ -147,7 +147,7 @@ def test_schedules():
     due = dg.schedule(50 + dg.time, every=3, start=50, stop=85)
     assert value(dg.Model(immortal(due, cycles=60))) == 12
     assert value(dg.Model(immortal(12 * due, cycles=720, cycle_length=1 / 12))) == pytest.approx(12)
-    with pytest.raises(dg.ModelError, match="every 2.5 from 0 falls between cycles"):
+    with pytest.raises(dg.ModelError, match=r"every 2\.5 from 0 falls between cycles"):
         dg.Model(immortal(dg.schedule(dg.time, every=2.5), cycles=10))
 
 

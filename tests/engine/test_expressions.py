@@ -9,10 +9,29 @@ from tests.support.small import coin, declared, value
 
 x, y = sympy.symbols("x y")
 FUNCTIONS = [
-    x**y, sqrt(x * y), x**-3, x**7, 2**x, log(x + y), exp(-x / y), Abs(x - y), Min(x, y, 2), Max(x, y**2), erf(x), erfc(x * y),
-    gamma(x), loggamma(x + y), tanh(x), sympy.sin(x) * sympy.cos(y), floor(3 * y) * x, Mod(y, x), sympy.pi * x, sympy.Heaviside(y - x) * x,
-    Piecewise((x, (x > 1) | (y <= 1)), (y**2, Ne(x, 2) & ~(y >= 5)), (0, True)), Piecewise((1, Eq(x, y)), (x / y, True)),
-]  # fmt: skip
+    x**y,
+    sqrt(x * y),
+    x**-3,
+    x**7,
+    2**x,
+    log(x + y),
+    exp(-x / y),
+    Abs(x - y),
+    Min(x, y, 2),
+    Max(x, y**2),
+    erf(x),
+    erfc(x * y),
+    gamma(x),
+    loggamma(x + y),
+    tanh(x),
+    sympy.sin(x) * sympy.cos(y),
+    floor(3 * y) * x,
+    Mod(y, x),
+    sympy.pi * x,
+    sympy.Heaviside(y - x) * x,
+    Piecewise((x, (x > 1) | (y <= 1)), (y**2, Ne(x, 2) & ~(y >= 5)), (0, True)),
+    Piecewise((1, Eq(x, y)), (x / y, True)),
+]
 
 
 @pytest.mark.parametrize("expression", FUNCTIONS, ids=str)

@@ -36,7 +36,8 @@ def test_a_bad_file(tmp_path, source, message, line):
 
 
 def test_importing_leaves_the_heavy_libraries_for_later():
-    code = "import sys, dgraph; dgraph.load('launois'); print([m for m in ('pandas', 'scipy', 'matplotlib', 'rich') if m in sys.modules])"
+    code = "import sys, dgraph; dgraph.load('launois'); "
+    code += "print([m for m in ('pandas', 'scipy', 'matplotlib', 'rich') if m in sys.modules])"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip() == "[]"
     )

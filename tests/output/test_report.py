@@ -14,11 +14,12 @@ from tests.support.small import AWKWARD, awkward, options
 # Runs in the page once it has loaded, and leaves its findings in the DOM.
 PROBE = """<script>addEventListener("load", () => {
   const all = (selector) => [...document.querySelectorAll(selector)];
+  const size = (e) => parseFloat(getComputedStyle(e).fontSize);
   document.title = JSON.stringify({
-    requests: performance.getEntriesByType("resource").map((entry) => entry.name).filter((name) => !name.startsWith("file:")),
+    requests: performance.getEntriesByType("resource").map((e) => e.name).filter((url) => !url.startsWith("file:")),
     sources: all("[src], link[href]").map((e) => e.src || e.href).filter((url) => !/^(file|data):/.test(url)),
     broken: all("img").filter((image) => !image.naturalWidth).length,
-    shrunk: all("msub").filter((e) => parseFloat(getComputedStyle(e.lastElementChild).fontSize) < parseFloat(getComputedStyle(e).fontSize)).length,
+    shrunk: all("msub").filter((e) => size(e.lastElementChild) < size(e)).length,
     subscripts: all("msub").length,
     raw: all("math").filter((e) => /\\\\[a-z]{2}/.test(e.textContent)).length,
     overflows: document.documentElement.scrollWidth > innerWidth,

@@ -20,7 +20,7 @@ def results(path, model):
 
 
 def recalculated(cases, folder):
-    """Export each model, type in its changes, and let LibreOffice calculate. Saving with openpyxl drops stored values."""
+    """Export, type in the changes, and let LibreOffice calculate. Saving with openpyxl drops the stored values."""
     office, paths = programs.required("soffice", "libreoffice"), []
     for index, (model, changes) in enumerate(cases):
         path = dg.export(model, folder / f"model{index}.xlsx")

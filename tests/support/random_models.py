@@ -41,19 +41,18 @@ def share(rng, clocks=""):
     return rng.choice(kinds)
 
 
+def scaled(function, factor):
+    return lambda e: factor * function(e)
+
+
 def amounts(rng, clocks=""):
-    return {
-        o: (lambda e, f=share(rng, clocks), n=rng.randint(1, 50): n * f(e))
-        for o in ("cost", "gain")
-        if rng.random() < 0.6
-    }
+    return {o: scaled(share(rng, clocks), rng.randint(1, 50)) for o in ("cost", "gain") if rng.random() < 0.6}
 
 
 def fan(rng, targets, clocks=""):
     """Branches whose last takes the rest."""
-    return [(lambda e, f=share(rng, clocks): f(e) / len(targets), target) for target in targets[:-1]] + [
-        (None, targets[-1])
-    ]
+    part = {1: 1, 2: 0.5}.get(len(targets), 0.25)
+    return [(scaled(share(rng, clocks), part), target) for target in targets[:-1]] + [(None, targets[-1])]
 
 
 def weighted(branches, e):

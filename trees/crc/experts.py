@@ -28,7 +28,7 @@ VARIABLES = {
         ((0.70, 0.77, 0.82, 0.90, 0.94, 0.98, 0.99), (0.80, 0.85, 0.88, 0.90, 0.925, 0.94, 0.95)),
     ),
     "found_early": Variable(
-        "Share found early without screening", (0, 1), 0.833, (LogNormal.from_moments(0.19, 0.0651), Weibull(2.26, 0.28)),
+        "Share found early by symptoms", (0, 1), 0.833, (LogNormal.from_moments(0.19, 0.0651), Weibull(2.26, 0.28)),
         ((0.10, 0.11, 0.15, 0.18, 0.20, 0.31, 0.33), (0.05, 0.07, 0.17, 0.25, 0.33, 0.43, 0.45)),
     ),
     "months_early": Variable(

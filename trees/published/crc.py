@@ -86,7 +86,7 @@ def comparison() -> dict[str, Any]:
         "Table 2. The experts' fitted distributions": fits(),
         "Incidence without screening. Per 100,000 a year": phases.incidence_by_age(),
         "Figure 1. Months as a visible polyp": partial(
-            dg.plot_experts, model.params["months_visible"].dist, label="Months"
+            dg.plot_experts, experts.combined("months_visible"), label="Months"
         ),
         "Figure 2. Means per 100,000 people": means,
         "Figure 2, drawn. The paper's frontier also counts those dominated by extension": partial(

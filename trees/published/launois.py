@@ -55,7 +55,7 @@ def accuracy() -> pd.DataFrame:
         "DRE, corrected (Table 21)": (0.099, 0.953, corrected),
         "DRE or PSA, corrected (Table 23)": (0.708, 0.847, corrected.in_parallel(psa_corrected)),
     }
-    rows = {}
+    rows: dict[str, tuple[float, float]] = {}
     for name, (sensitivity, specificity, ours) in tests.items():
         rows |= {
             f"{name}: sensitivity": (sensitivity, ours.sensitivity),

@@ -22,8 +22,9 @@ def comparison() -> dict[str, Any]:
     return {
         "QALYs at 60": beside(qalys),
         "Why they differ": (
-            "Both published totals exceed the 18.5433 years that the report's own death table allows a man in perfect health, "
-            "so no faithful model reaches them. The sign of the gain rests on an assumption: how many of the 114 dropouts died."
+            "Both published totals exceed the 18.5433 years that the report's own death table allows a man in "
+            "perfect health, so no faithful model reaches them. The sign of the gain rests on an assumption: "
+            "how many of the 114 dropouts died."
         ),
         "Appendix 7. The yearly factors of advanced cancer": beside(
             {f"State {i}": (FACTORS[i - 1], panel.yearly_factor(i)) for i in panel.STATES}

@@ -121,7 +121,7 @@ def zero_rate_is_undiscounted(subject: Subject) -> Finding:
     if not rates:
         return Finding("not applicable", "Nothing is discounted.") if structure.chains else NO_CHAIN
     for cohort in subject.form.cohorts.values():
-        for node, outcome in ((node, outcome) for node in cohort.nodes for outcome in node.outcomes):
+        for node, outcome in ((n, o) for n in cohort.nodes for o in n.outcomes):
             if cohort.timing.rate(outcome) != 0 and _discounts_itself(
                 node.outcomes[outcome], cohort.timing.rate(outcome), model
             ):
@@ -140,7 +140,8 @@ def zero_rate_is_undiscounted(subject: Subject) -> Finding:
     plain = Model.from_graph(graph, subject.params, outcomes=model.labels)
     undiscounted = expected_of(plain, any_form(plain), plain.values)
     for strategy, outcome, _ in np.argwhere(~np.isclose(at_zero, undiscounted, rtol=1e-9, atol=1e-12))[:1]:
-        both = f"{at_zero[strategy, outcome, 0]:.6g} at a rate of 0, but {undiscounted[strategy, outcome, 0]:.6g} with discounting removed"
+        found, wanted = at_zero[strategy, outcome, 0], undiscounted[strategy, outcome, 0]
+        both = f"{found:.6g} at a rate of 0, but {wanted:.6g} with discounting removed"
         return subject.failed(
             structure.nodes[next(iter(rates.values()))],
             f"'{model.outcomes[outcome]}' of '{model.strategies[strategy]}' is {both}.",

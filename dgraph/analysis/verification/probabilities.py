@@ -64,7 +64,7 @@ def within_unit_interval(subject: Subject) -> Finding:
         return failure
     form, chains = subject.form, subject.form.cohorts.values()
     with form.lock:
-        groups = [([form.lower(b.probability) for n in subject.structure.tree() for b in n.branches], 1)]
+        groups = [([form.lower(b.probability) for n in subject.structure.tree() for b in n.branches], 1.0)]
         for cohort in {cohort.chain: cohort for cohort in chains}.values():
             for group in cohort.groups(cohort.chain.states):
                 lower, moves = cohort.lowering(group[0]), subject.structure.moves(group)

@@ -31,7 +31,7 @@ class Run:
 
     def font(self, size: float) -> FontProperties:
         face = {"style": "italic" if self.italic else "normal", "weight": "bold" if self.bold else "normal"}
-        return FontProperties(family=FONTS, size=size * self.scale, **face)  # type: ignore[arg-type]
+        return FontProperties(family=FONTS, size=size * self.scale, **face)
 
     @property
     def scale(self) -> float:

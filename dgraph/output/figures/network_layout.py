@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import graphviz
 import numpy as np
@@ -40,7 +41,7 @@ class Arrow:
 class Network:
     """`directions` are tried in turn, and the first that keeps the text near its full size is used."""
 
-    bubbles: Mapping[Hashable, Bubble]
+    bubbles: Mapping[Any, Bubble]
     arrows: Sequence[Arrow]
     notes: Sequence[Label]
     page: Page
@@ -79,8 +80,8 @@ class Network:
             size = {"width": 2 * rx * _INCHES, "height": 2 * ry * _INCHES, "fixedsize": "true"}
             graph.add_node(ids[key], label="", shape="box" if self.bubbles[key].boxed else "ellipse", **size)
         for i, arrow in enumerate(self.arrows):
-            size = f'WIDTH="{round((scene.room(arrow.label) + 0.8) * _EM)}" HEIGHT="{round(1.4 * _EM)}"'
-            blank = {"label": f'<<TABLE FIXEDSIZE="TRUE" {size}><TR><TD></TD></TR></TABLE>>'} if arrow.label else {}
+            extent = f'WIDTH="{round((scene.room(arrow.label) + 0.8) * _EM)}" HEIGHT="{round(1.4 * _EM)}"'
+            blank = {"label": f'<<TABLE FIXEDSIZE="TRUE" {extent}><TR><TD></TD></TR></TABLE>>'} if arrow.label else {}
             graph.add_edge(ids[arrow.source], ids[arrow.target], key=str(i), arrowsize=0.65, **blank)
         graph.layout("dot")
         edges = [graph.get_edge(ids[a.source], ids[a.target], str(i)).attr for i, a in enumerate(self.arrows)]

@@ -42,7 +42,8 @@ def _font_face(italic: bool, bold: bool, letters: str) -> str:
     subsetter.subset(font)
     font.save(buffer := io.BytesIO())
     face = "font-style:italic;" * italic + "font-weight:bold;" * bold
-    return f"@font-face{{font-family:DgraphSTIX;{face}src:url(data:font/ttf;base64,{base64.b64encode(buffer.getvalue()).decode()})}}"
+    data = base64.b64encode(buffer.getvalue()).decode()
+    return f"@font-face{{font-family:DgraphSTIX;{face}src:url(data:font/ttf;base64,{data})}}"
 
 
 def as_svg(scene: Scene, size: float) -> str:

@@ -166,14 +166,17 @@ class _Drawing:
                 return drawn[-1]
         if not drawn:
             raise ModelError(
-                f"This tree has more than {MOST_ROWS:,} rows. Give depth= or compact=True, or draw one strategy or node."
+                f"This tree has more than {MOST_ROWS:,} rows. Give depth= or compact=True, or draw a part of it."
             )
         return max(drawn, key=lambda figure: figure.font_size)
 
     def _diagram(self, outline: Outline, panels: Mapping[str, Item], asked: Plan | None) -> Diagram:
         parts = (panels, self.columns, self._notes(outline, panels), self.page)
         return Diagram(
-            functools.partial(tree_scene, *parts), tree_dot(*parts), self.page, asked and (lambda: self._pages(asked))
+            functools.partial(tree_scene, *parts),
+            tree_dot(*parts),
+            self.page,
+            functools.partial(self._pages, asked) if asked else None,
         )
 
     def _notes(self, outline: Outline, panels: Mapping[str, Item]) -> list[Label]:
@@ -189,7 +192,9 @@ class _Drawing:
             notes.append("Where a row does not end in a triangle, its payoffs are expected values.")
         if self.columns.rolled:
             notes.append(
-                f"In brackets, expected from that node on: {'; '.join(self.columns.headers[i] for i in self.columns.rolled)}."
+                "In brackets, expected from that node on: "
+                + "; ".join(self.columns.headers[i] for i in self.columns.rolled)
+                + "."
             )
         if not self.tree.in_tree:
             notes.append("Each row ends in the next state. Numbers are for one move in the first cycle, undiscounted.")

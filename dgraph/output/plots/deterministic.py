@@ -39,10 +39,10 @@ def plot_tornado(table: pd.DataFrame, ax: Axes | None = None, *, top: int = 12, 
             keys[name] = Patch(**colours)
         ax.use_sticky_edges = False
         for row, (_, bar) in zip(rows, bars.iterrows(), strict=True):
-            for extreme, end, marker, edge in ((bar["minimum"], min, "<", 0.01), (bar["maximum"], max, ">", 0.99)):
+            for extreme, outer, marker, edge in ((bar["minimum"], min, "<", 0.01), (bar["maximum"], max, ">", 0.99)):
                 if np.isinf(extreme):
                     ax.plot(edge, row, marker, color="black", markersize=4, transform=ax.get_yaxis_transform())
-                elif not np.isclose(extreme, reached := end(bar["at_low"], bar["at_high"], base), rtol=1e-9, atol=0):
+                elif not np.isclose(extreme, reached := outer(bar["at_low"], bar["at_high"], base), rtol=1e-9, atol=0):
                     ax.plot([reached, extreme], [row, row], color="black", linewidth=0.8)
         ax.axvline(base, color="black", linewidth=0.7)
         names = table.attrs.get("axes", {})

@@ -23,6 +23,7 @@ from dgraph.engine.written import write
 from dgraph.model.arguments import has_objective, strategy_policy, structure_of
 from dgraph.model.core import Model
 from dgraph.model.errors import ModelError
+from dgraph.model.structure import Chain
 from dgraph.output.equations import equation
 from dgraph.output.figures.networks import state_diagram
 from dgraph.output.figures.trees import diagram
@@ -53,7 +54,7 @@ def _or_why_not(page: Page, what: str) -> Iterator[None]:
 
 def _chains(model: Model) -> list[tuple[str, str]]:
     """The first and the last of the distinct chains, each as a strategy that reaches it and its name."""
-    structure, inner, found = structure_of(model), best_policy(model, model.values), {}
+    structure, inner, found = structure_of(model), best_policy(model, model.values), dict[Chain, tuple[str, str]]()
     for strategy in model.strategies:
         for node in structure.tree(policy=strategy_policy(model, strategy, inner)):
             if node.kind == "markov":

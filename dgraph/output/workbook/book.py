@@ -14,7 +14,7 @@ from xlsxwriter.utility import quote_sheetname, xl_range_abs, xl_rowcol_to_cell
 from dgraph.engine.expressions import values_of
 from dgraph.model.core import Model
 from dgraph.model.errors import ModelError
-from dgraph.model.expressions import CLOCKS, symbols_in
+from dgraph.model.expressions import symbols_in
 from dgraph.model.tables import Lookup
 from dgraph.output.workbook.cells import Formulas, TableRanges
 
@@ -135,9 +135,7 @@ class Book:
         source, _, *symbolic = lookup.args
         key, rows = (source, *symbolic), source.rows
         if rows.slope or any(symbols_in(value).difference(map(sympy.Symbol, self.names)) for value in symbolic):
-            raise ModelError(
-                f"table '{rows.name}' has values that depend on {' or '.join(sorted(map(str, CLOCKS)))}, or is a derivative."
-            )
+            raise ModelError(f"table '{rows.name}' has values that depend on time or dwell, or is a derivative.")
         if key not in self._tables:
             sheet = self._table_sheet = self._table_sheet or self.sheet("Tables")
             left, count = 4 * len(self._tables), len(rows.keys)

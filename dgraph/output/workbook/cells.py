@@ -125,4 +125,5 @@ def _lookup(rows: Rows, x: str, at: TableRanges) -> str:
         return f"IF(ABS({held}-INDEX({at.keys},{row}))<={KEY_TOLERANCE},{found},NA())"
     if rows.ends != "error" or math.isinf(rows.stop):
         return found
-    return f"IF({x}<{f'{last}+{KEY_TOLERANCE}' if rows.method == 'linear' else repr(rows.stop - KEY_TOLERANCE)},{found},NA())"
+    stop = f"{last}+{KEY_TOLERANCE}" if rows.method == "linear" else repr(rows.stop - KEY_TOLERANCE)
+    return f"IF({x}<{stop},{found},NA())"

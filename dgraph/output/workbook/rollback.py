@@ -130,7 +130,8 @@ class TreeSheet:
         """A strategy's expected outcome, for the results."""
         if self.structure.nodes[self.structure.root].kind != "decision":
             return "=" + self.sheet.address(_TOP, self.rolled + outcome)
-        return f"={self.sheet.address(_TOP, self.own + outcome)}+{self.sheet.address(_TOP + 1 + strategy, self.rolled + outcome)}"
+        paid_by_all = self.sheet.address(_TOP, self.own + outcome)
+        return f"={paid_by_all}+{self.sheet.address(_TOP + 1 + strategy, self.rolled + outcome)}"
 
 
 def write_price(book: Book) -> str | None:

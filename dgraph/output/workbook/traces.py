@@ -112,7 +112,7 @@ def _values(plan: TracePlan, inputs: dict[str, float], cycles: int) -> dict[Colu
         for column in (column for column in columns if column not in given):
             b.defined[column.here.name] = lower(column.first if first and column.first is not None else column.formula)
         programs.append(schedule_program(b, [b.input(column.here.name) for column in columns]))
-    rows, above = [], {}
+    rows, above = [], dict[str, float]()
     for t in range(cycles + 1):
         row = programs[t > 0].run_block({**inputs, **above, **{c.here.name: float(v[t]) for c, v in given.items()}})[0]
         above = {column.above.name: value for column, value in zip(columns, row, strict=True)}
