@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from dgraph.trees.crc import NONE, experts, model, phases
-from dgraph.trees.published import crc as paper
 
 import dgraph as dg
+from dgraph.trees.crc import NONE, experts, model, phases
+from dgraph.trees.published import crc as paper
 from tests.support import crc_by_hand
 
 # Equation 1 on Tables 2 and 3, by an independent quadrature. The paper prints none.

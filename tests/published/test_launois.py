@@ -1,8 +1,8 @@
 import pytest
 import sympy
-from dgraph.trees.published import launois as paper
 
 import dgraph as dg
+from dgraph.trees.published import launois as paper
 
 model = dg.load("launois")
 

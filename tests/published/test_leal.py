@@ -1,8 +1,8 @@
 import pytest
-from dgraph.trees.published import leal as paper
 
 import dgraph as dg
 from dgraph.trees import leal
+from dgraph.trees.published import leal as paper
 
 
 def test_all_59_rows_and_the_clinical_detection_rates():

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from dgraph.trees.norrkoping import inputs, model, panel, simulation
-from dgraph.trees.published.norrkoping import FACTORS
 
 import dgraph as dg
+from dgraph.trees.norrkoping import inputs, model, panel, simulation
+from dgraph.trees.published.norrkoping import FACTORS
 
 
 def test_the_rules_fitted_from_the_panel():

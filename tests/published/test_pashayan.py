@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from dgraph.trees.pashayan import BANDS, INTERVALS, ages, model
-from dgraph.trees.published import pashayan as paper
 
 import dgraph as dg
+from dgraph.trees.pashayan import BANDS, INTERVALS, ages, model
+from dgraph.trees.published import pashayan as paper
 
 
 def column(outcome, years, values=None):

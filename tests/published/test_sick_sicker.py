@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from dgraph.trees.published.sick_sicker import ICERS, PUBLISHED
 
 import dgraph as dg
+from dgraph.trees.published.sick_sicker import ICERS, PUBLISHED
 from tests.support.sick_sicker import ARTICLE, by_age, constant
 
 MORTALITY = Path(__file__).parents[3] / "shared" / "cases" / "us_mortality_2015.csv"

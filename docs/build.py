@@ -1,0 +1,104 @@
+"""Make the gallery and the API reference: python docs/build.py"""
+
+import doctest
+import inspect
+import re
+import tempfile
+from contextlib import chdir
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+
+import dgraph as dg
+from dgraph.model.loading import published
+from dgraph.output.figures.rendering import figure_bytes
+
+DOCS = Path(__file__).resolve().parent
+SECTIONS = {"model": "Declaring a model", "analysis": "Analyses", "evidence": "Evidence", "output": "Output"}
+CONSTANTS = {
+    "REST": "The probability that a node's other branches leave.",
+    "cycle": "The number of the current row of a chain.",
+    "time": "Years since a chain began.",
+    "dwell": "Whole cycles already spent in the current state.",
+}
+
+
+def _readme_model() -> dg.Model:
+    scope: dict[str, Any] = {}
+    example = re.search(r"```pycon\n(.*?)```", (DOCS.parent / "README.md").read_text(encoding="utf-8"), re.DOTALL)
+    assert example
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        exec(doctest.script_from_examples(example[1]), scope)
+    return scope["model"]
+
+
+def _figures() -> dict[str, tuple[str, Any]]:
+    """By file name: a caption, and a diagram or an Axes."""
+    launois, sick, first = dg.load("launois"), dg.load("sick_sicker"), _readme_model()
+    decided = dg.Model.from_graph(first.graph, first.params, cost="cost", effect="found", wtp=20_000)
+    sample, prices = dg.psa(sick, 5000, seed=1), range(0, 200_001, 4000)
+    norrkoping, crc, leal = (list(published(name).figures().values()) for name in ("norrkoping", "crc", "leal"))
+    dwell = dg.load("crc").params["months_visible"].dist
+    return {
+        "first": ("A tree, with symbols", dg.diagram(first, font_size=10)),
+        "rollback": ("Rolled back, in black and white", dg.diagram(decided, labels="both", rollback=True, style="bw")),
+        "launois-pr1": ("One strategy: Launois's Figure 2", dg.diagram(launois, "Pr1")),
+        "launois": ("Repeated subtrees drawn once: all of Launois's programmes", dg.diagram(launois)),
+        "norrkoping": ("A tree that ends in a chain: Norrköping's screening arm", norrkoping[0]),
+        "sick-sicker": ("States, with a key", dg.state_diagram(sick, "B")),
+        "crc-history": ("Merged states, with death hidden: colorectal cancer", crc[0]),
+        "crc-year": ("One state's moves: a year of colorectal screening", crc[1]),
+        "leal": ("An evidence graph", leal[1]),
+        "frontier": ("The frontier", dg.plot_frontier(dg.cea(launois))),
+        "tornado": ("A tornado", dg.plot_tornado(dg.tornado(sick, "icer", "B", versus="SoC"), top=8)),
+        "regions": ("A two-way sweep", dg.plot_sweep(dg.sweep(launois, ["p", "b1"], wtp=20_000), style="bw")),
+        "trace": ("A cohort trace", dg.plot_trace(dg.trace(sick, "SoC"), style="bw")),
+        "plane": ("The cost-effectiveness plane", dg.plot_plane(sample, wtp=100_000)),
+        "ceac": ("Acceptability curves", dg.plot_ceac(sample, prices)),
+        "voi": ("Value of information", dg.plot_voi(sample, prices, parameters=["c_A", "c_B"])),
+        "experts": ("Two experts combined", dg.plot_experts(dwell, label="Months as a visible polyp")),
+    }
+
+
+def write_gallery() -> None:
+    matplotlib.use("agg")
+    (DOCS / "gallery").mkdir(exist_ok=True)
+    page = ["# Gallery", "`python docs/build.py` makes this page, and holds the call for each figure."]
+    for name, (caption, figure) in _figures().items():
+        kind = "svg" if hasattr(figure, "render") else "png"
+        content = figure.render(kind) if kind == "svg" else figure_bytes(figure.figure, kind, dpi=130)
+        (DOCS / "gallery" / f"{name}.{kind}").write_bytes(content)
+        page += [f"## {caption}", f"![{caption}](gallery/{name}.{kind})"]
+    (DOCS / "gallery.md").write_text("\n\n".join(page) + "\n", encoding="utf-8")
+
+
+def _entry(name: str, subject: Any) -> str:
+    summary = " ".join((inspect.getdoc(subject) or "").split("\n\n")[0].split()).replace("``", "`")
+    if not callable(subject) or (inspect.isclass(subject) and issubclass(subject, Warning | dg.Node)):
+        return f"`{name}`: {summary}"
+    signature = inspect.signature(subject)
+    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
+    return f"`{name}{inspect.Signature(bare)}`: {summary}"
+
+
+def api_reference() -> str:
+    entries: dict[str, list[str]] = {section: [] for section in SECTIONS}
+    entries["model"] = [f"- `{name}`: {meaning}" for name, meaning in CONSTANTS.items()]
+    subjects = [(name, getattr(dg, name)) for name in dg.__all__ if name not in CONSTANTS]
+    for name, subject in sorted(subjects, key=lambda item: (item[1].__module__, inspect.getsourcelines(item[1])[1])):
+        lines = entries[subject.__module__.split(".")[1]]
+        lines.append(f"- {_entry(name, subject)}")
+        for member, value in vars(subject).items() if inspect.isclass(subject) and subject is not dg.Node else ():
+            if not member.startswith("_") and inspect.getdoc(value):
+                lines.append(f"  - {_entry(f'.{member}', getattr(subject, member))}")
+    opening = (
+        "# API reference\n\nEvery public name, as `dg.name`. `help(dg.name)` has its arguments, method and an example. "
+        "Arguments come in one order: model, outcome, strategy, values. `python docs/build.py` makes this page.\n"
+    )
+    return opening + "".join(f"\n## {SECTIONS[s]}\n\n" + "\n".join(lines) + "\n" for s, lines in entries.items())
+
+
+if __name__ == "__main__":
+    (DOCS / "api.md").write_text(api_reference(), encoding="utf-8")
+    write_gallery()
