@@ -54,6 +54,9 @@ class Compiled:
         root = structure.nodes[structure.root]
         options = [self._with_own(root, self.values[b.target]) for b in root.branches if root.kind == "decision"]
         self.strategies: list[Outcomes] = options or [self.values[root.id]]
+        if options:
+            # Nothing here chooses between the strategies, so the root has no value.
+            del self.values[root.id]
 
     def _roll_back(self, node: Vertex) -> None:
         b = self.builder

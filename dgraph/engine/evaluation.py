@@ -89,7 +89,7 @@ def best_policy(model: Model, point: Inputs, wtp: float | None = None) -> dict[N
 
 
 def node_values(model: Model, point: Inputs, wtp: float | None = None) -> dict[NodeId, dict[str, float]]:
-    """The expected outcomes from each node of the tree on, its own included."""
+    """The expected outcomes from each node of the tree on, its own included. A root decision has none."""
     return values_at_nodes(model, compiled(model, None, wtp), point)
 
 

@@ -84,6 +84,9 @@ def read_sheet(
             raise ModelError(f"{path} has {len(found)} sheets with such a table. Name one with sheet=.")
     else:
         text, guessed = _decoded(path, data, encoding)
+        if "\0" in text:
+            row = text.count("\n", 0, text.index("\0")) + 1
+            raise ModelError(f"{path}, row {row}: it holds a zero byte. The file is damaged, or needs encoding=.")
         declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
         tables = (
             _table(str(path), _lines(path, text, d), is_header, d, guessed)
@@ -97,7 +100,8 @@ def read_sheet(
 
 def _decoded(path: Any, data: bytes, encoding: str | None) -> tuple[str, bool]:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
-    if encoding is None and b"\0" in data[:200]:
+    # In UTF-16, every digit and separator has a zero byte.
+    if encoding is None and data[:200].count(0) > len(data[:200]) / 10:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         return data.decode(encoding or "utf-8").replace("\ufeff", "").rstrip("\x1a"), False

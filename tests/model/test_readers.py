@@ -97,6 +97,7 @@ def test_workbooks(tmp_path):
         ("name,value (%)\np,3\n", "percent sign"),
         ("name,value,dist,sd\np,0.2,beta,0.5\n", "row 2: No Beta distribution"),
         ("name,value,dist\np,0.2,Beta(print(1))\n", "plain numbers"),
+        ("name,value,label\np,1,a\0b\n", "row 2: it holds a zero byte"),
         ("a,b\n1,2\n", "no header row"),
         ("name,value\n", "no rows"),
         ("", "no header row"),

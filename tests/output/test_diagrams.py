@@ -91,6 +91,13 @@ def test_rollback_marks_the_policy():
     assert_fit_to_print(figure)
 
 
+def test_the_root_is_worth_its_best_option():
+    root = dg.decision("Choice", {"first": dg.leaf("A", gain=3), "best": dg.leaf("B", gain=7)}, gain=10)
+    assert "[17]" in labels(dg.diagram(dg.Model(root, maximize="gain"), rollback=True))
+    assert "[13]" in labels(dg.diagram(dg.Model(root, minimize="gain"), rollback=True))
+    assert not any(label.startswith("[") for label in labels(dg.diagram(dg.Model(root), rollback=True)))
+
+
 def test_panels_hold_the_whole_tree():
     pages = dg.diagram(dg.load("norrkoping")).panels()
     assert len(pages) > 1

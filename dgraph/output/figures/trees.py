@@ -128,7 +128,8 @@ def _tree(
 ) -> Tree:
     structure = structure_of(model)
     expected = values_at_nodes(model, any_form(model), at)
-    in_tree = start.id in expected
+    in_tree = start.id in expected or start.id == structure.root
+    chosen = chosen_options(model, at) if has_objective(model) else {}
     nodes = structure.tree(start.id) if in_tree else structure.moves([start.id])
     expressions = list({e for node in nodes for e in node.expressions()})
     numbers = dict(zip(expressions, values_of(expressions, {**at, **FIRST_CYCLE})[:, 0].tolist(), strict=True))
@@ -137,16 +138,16 @@ def _tree(
     own |= {n.id: np.array([numbers.get(n.outcomes.get(o), 0.0) for o in outcomes]) for n in nodes if n.kind != "state"}
     worth, undecided = dict.fromkeys(structure.nodes, nothing), set()
     for node in nodes:
-        if not has_objective(model) and (
-            node.kind == "decision" or any(b.target in undecided for b in structure.taken(node))
-        ):
+        if not chosen and (node.kind == "decision" or any(b.target in undecided for b in structure.taken(node))):
             undecided.add(node.id)
-        if in_tree:
-            worth[node.id] = np.array([np.nan if node.id in undecided else expected[node.id][o] for o in outcomes])
+            worth[node.id] = nothing + np.nan
+        elif node.kind == "decision":
+            worth[node.id] = own[node.id] + worth[node.branches[chosen[node.id]].target]
+        elif in_tree:
+            worth[node.id] = np.array([expected[node.id][o] for o in outcomes])
         elif node.kind != "state":
             worth[node.id] = own[node.id] + sum(numbers[b.probability] * worth[b.target] for b in node.branches)
-    chosen = chosen_options(model, at) if rollback and has_objective(model) else {}
-    return Tree(structure, start.id, chosen, numbers, own, worth, labels, at, in_tree)
+    return Tree(structure, start.id, chosen if rollback else {}, numbers, own, worth, labels, at, in_tree)
 
 
 class _Drawing:
