@@ -3,7 +3,7 @@
 import io
 import re
 from collections import ChainMap
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,12 +19,14 @@ from dgraph.model.tables import Lookup
 from dgraph.output.workbook.cells import Formulas, TableRanges
 
 _LONGEST_TEXT = 32_767
+_HEADER = {"bold": True, "bottom": 1, "text_wrap": True, "valign": "bottom", "bg_color": "#EEEEEE"}
 _FORMATS: dict[str, dict[str, Any]] = {
     "text": {},
     "title": {"bold": True, "font_size": 14},
     "bold": {"bold": True},
     "note": {"italic": True, "font_color": "#555555"},
-    "header": {"bold": True, "bottom": 1, "text_wrap": True, "valign": "bottom", "bg_color": "#EEEEEE"},
+    "over text": _HEADER,
+    "over numbers": {**_HEADER, "align": "right"},
     "input": {"font_color": "#0000FF", "bg_color": "#FFF8DC", "border": 1, "border_color": "#BBBBBB"},
     "number": {},
     "share": {"num_format": "0.000000"},
@@ -38,6 +40,8 @@ class Sheet:
 
     def __init__(self, page: Any, formats: Mapping[str, Any]) -> None:
         self.page, self._formats = page, formats
+        page.set_landscape()
+        page.fit_to_pages(1, 0)
 
     def text(self, row: int, column: int, text: str, look: str = "text") -> None:
         if len(text) > _LONGEST_TEXT:
@@ -48,9 +52,11 @@ class Sheet:
         elif text:
             self.page.write_string(row, column, text, self._formats[look])
 
-    def headers(self, row: int, texts: Iterable[str], column: int = 0) -> None:
+    def headers(self, row: int, texts: Iterable[str], column: int = 0, over_text: Container[int] = ()) -> None:
+        # Viewers do not all make room for wrapped text.
+        self.page.set_row(row, 46)
         for offset, text in enumerate(texts):
-            self.text(row, column + offset, text or " ", "header")
+            self.text(row, column + offset, text or " ", "over text" if offset in over_text else "over numbers")
 
     def number(self, row: int, column: int, number: float, look: str = "number") -> None:
         self.page.write_number(row, column, number, self._formats[look])
@@ -103,9 +109,19 @@ class Book:
         sheet, names = self._inputs, {}
         sheet.text(0, 0, "Inputs", "title")
         sheet.text(1, 0, "Change the blue cells. Formulas refer to each by its cell name.", "note")
-        sheet.headers(
-            3, ("Parameter", "Meaning", "Value", "Unit", "Low", "High", "Distribution", "Basis", "Source", "Cell name")
+        titles = (
+            "Parameter",
+            "Meaning",
+            "Value",
+            "Unit",
+            "Low",
+            "High",
+            "Distribution",
+            "Basis",
+            "Source",
+            "Cell name",
         )
+        sheet.headers(3, titles, over_text=(0, 1, 3, 6, 7, 8, 9))
         for row, (name, p) in enumerate(self.model.params.items(), 4):
             names[name] = self.name_cell(name, sheet, row, 2)
             sheet.number(row, 2, p.value, "input")

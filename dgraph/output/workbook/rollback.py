@@ -51,7 +51,8 @@ class TreeSheet:
         )
         for column, title in ((self.own, "Paid at the node"), (self.rolled, "Expected from here on")):
             sheet.text(_TOP - 2, column, title, "bold")
-        sheet.headers(_TOP - 1, ("Node", "Branch", "Leads to", "Probability", *labels, *labels, "Objective", "Valid"))
+        titles = ("Node", "Branch", "Leads to", "Probability", *labels, *labels, "Objective", "Valid")
+        sheet.headers(_TOP - 1, titles, over_text=range(3))
         for node in self.nodes:
             self._node(node)
         valid = xl_range(_TOP, self.objective + 1, self.last, self.objective + 1)
@@ -159,7 +160,7 @@ def write_results(book: Book, tree: TreeSheet) -> None:
     ratios = ["ICER"] * bool(compared and model.cost and model.effect) + ["Net benefit"] * bool(tree.wtp)
     sheet.text(top - 2, 1, "Expected, per person", "bold")
     sheet.text(top - 2, 1 + count, f"Increment over {model.strategies[0]}" * compared, "bold")
-    sheet.headers(top - 1, ("Strategy", *labels, *labels * compared, *ratios))
+    sheet.headers(top - 1, ("Strategy", *labels, *labels * compared, *ratios), over_text=[0])
     for s, strategy in enumerate(model.strategies):
         row, gains = top + s, values[s] - values[0]
         sheet.text(row, 0, strategy)

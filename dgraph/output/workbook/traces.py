@@ -56,11 +56,11 @@ def write_trace(book: Book, entry: NodeId, title: str) -> dict[str, str]:
         )
         for t in range(cycles + (not column.of_moves)):
             if (template := later if t else first) is None:
-                sheet.number(_TOP + t, index, values[column][t])
+                sheet.number(_TOP + t, index, values[column][t], _LOOKS.get(column.block, "share"))
             else:
                 text = template.format(row=_TOP + t + 1, above=_TOP + t)
                 sheet.formula(_TOP + t, index, text, values[column][t], _LOOKS.get(column.block, "share"))
-    sheet.headers(_TOP - 1, ("Constant over time", "Value") if plan.fixed else (), aside)
+    sheet.headers(_TOP - 1, ("Constant over time", "Value") if plan.fixed else (), aside, over_text=[0])
     for index, column in enumerate(plan.fixed):
         sheet.text(_TOP + index, aside, column.header)
         sheet.formula(
@@ -76,7 +76,7 @@ def write_trace(book: Book, entry: NodeId, title: str) -> dict[str, str]:
 
     addresses = {}
     for index, (outcome, parts) in enumerate(plan.totals.items(), 2):
-        sheet.text(2, index, model.labels[outcome], "header")
+        sheet.text(2, index, model.labels[outcome], "over numbers")
         total = "=" + ("+".join(f"SUM({whole(part)})" for part in parts) or "0")
         sheet.formula(3, index, total, sum(values[part].sum() for part in parts), "total")
         addresses[outcome] = sheet.address(3, index)
@@ -88,7 +88,7 @@ def write_trace(book: Book, entry: NodeId, title: str) -> dict[str, str]:
     tests = [f"MIN({','.join(chances[i : i + 200])})>=-1E-12" for i in range(0, len(chances), 200)]
     tests += [f"ABS({end}({whole(plan.size)})-1)<1E-6" for end in ("MIN", "MAX")]
     valid = len(plan.totals) + 3
-    sheet.text(2, valid, "Valid", "header")
+    sheet.text(2, valid, "Valid", "over numbers")
     sheet.formula(3, valid, f"=IF(AND({','.join(tests)}),1,0)", 1, "number")
     book.validity.append(sheet.address(3, valid))
     sheet.page.set_column(0, 1, 9)
