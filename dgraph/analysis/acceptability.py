@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dgraph.analysis.results import strategy_labels
-from dgraph.analysis.sample import PSA, as_psa
+from dgraph.analysis.sample import PSA, as_psa, by_policy
 from dgraph.analysis.stated import with_conventions
 from dgraph.model.expressions import as_number
 
@@ -31,7 +31,7 @@ def best_shares(scores: np.ndarray) -> np.ndarray:
 
 
 def _by_price(psa: PSA, wtp: Prices, of: Callable[[np.ndarray], np.ndarray]) -> pd.DataFrame:
-    grid = prices(psa, wtp)
+    psa, grid = by_policy(psa), prices(psa, wtp)
     index = pd.Index([psa.model.wtp if price is None else price for price in grid], float, name="wtp")
     frame = pd.DataFrame([of(psa._objective(price)) for price in grid], index, strategy_labels(psa.model))
     return with_conventions(frame, psa.model, psa.model.values)
@@ -40,6 +40,7 @@ def _by_price(psa: PSA, wtp: Prices, of: Callable[[np.ndarray], np.ndarray]) -> 
 def ceac(psa: PSA, wtp: Prices = None) -> pd.DataFrame:
     """Acceptability curves: at each `wtp`, the share of draws in which each strategy is best.
 
+    With decisions below the root, every distinct policy is compared, as in `dg.expand_policies`.
     Ties are shared equally. A share p has Monte Carlo error ``sqrt(p * (1 - p) / draws)``.
 
     Examples

@@ -180,7 +180,7 @@ def written_formula(
         try:
             return chain_formula(structure, entry, Earnings(name, state), model.values)
         except NoClosedForm as reason:
-            offer = "dg.recurrence(model, strategy) gives its equations, and dg.gradient its exact derivatives."
+            offer = "dg.recurrence (or --recurrence) gives its equations, and dg.gradient its exact derivatives."
             raise structure.error(entry, f"this chain has no readable closed form: {reason}. {offer}") from None
 
     def total(name: str | None, of: str | None) -> Written:

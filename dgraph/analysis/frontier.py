@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from dgraph.analysis.results import strategy_labels
 from dgraph.analysis.stated import with_conventions
 from dgraph.engine.evaluation import expected
-from dgraph.model.arguments import cost_and_effect, point
+from dgraph.model.arguments import cost_and_effect, point, structure_of
 from dgraph.model.core import Model, Values
 from dgraph.model.errors import ModelError, quoted, unknown
 from dgraph.model.expressions import as_number
@@ -52,6 +53,12 @@ def cea(
         cost, effect = cost_and_effect(model)
     own = (cost, effect) == (model.cost, model.effect)
     found = expected(model, at, wtp=wtp if own else None)[:, :, 0]
+    if structure_of(model).inner_decisions:
+        warnings.warn(
+            "This frontier holds each decision below the root at one option, so it may lack efficient policies. "
+            "dg.cea(dg.expand_policies(model)) compares them all.",
+            stacklevel=2,
+        )
     frame = pd.DataFrame(found, strategy_labels(model), list(model.outcomes))
     frame.attrs["axes"] = dict(model.labels)
     return with_conventions(_table(frame, cost, effect, model.wtp if wtp is None and own else wtp), model, at)

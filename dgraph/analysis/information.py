@@ -11,7 +11,7 @@ import sympy
 
 from dgraph.analysis.conditioning import Conditioning
 from dgraph.analysis.regression import captures_interactions, conditional_means
-from dgraph.analysis.sample import PSA, as_psa
+from dgraph.analysis.sample import PSA, by_policy
 from dgraph.analysis.sampling import stream
 from dgraph.model.errors import ModelError, quoted, unknown
 from dgraph.model.expressions import as_count, as_number
@@ -52,7 +52,7 @@ def evpi(psa: PSA, wtp: float | None = None) -> Estimate:
     >>> 2500 < estimate.value < 3100, estimate.method
     (True, 'Monte Carlo')
     """
-    return _gain(as_psa(psa)._objective(wtp), "Monte Carlo")
+    return _gain(by_policy(psa)._objective(wtp), "Monte Carlo")
 
 
 def evppi(
@@ -82,7 +82,8 @@ def evppi(
     """
     if method not in _METHODS:
         raise unknown("method", method, _METHODS)
-    names = _uncertain(as_psa(psa), parameters)
+    psa = by_policy(psa)
+    names = _uncertain(psa, parameters)
     given = Conditioning(psa, names, wtp)
     if not given.unknown and method != "regression":
         return _gain(psa._objective(wtp), "exact inner expectation")
@@ -133,7 +134,8 @@ def evsi(
         raise unknown("study", study, ("binomial", "normal"))
     if (study == "normal") != (sd is not None) or (sd is not None and as_number(sd, "sd") <= 0):
         raise ModelError("A normal study needs sd=, the SD of one observation, above 0. A binomial study takes none.")
-    names, size = _uncertain(as_psa(psa), parameters), as_count(n, "n", least=1)
+    psa = by_policy(psa)
+    names, size = _uncertain(psa, parameters), as_count(n, "n", least=1)
     truth, rng = psa.draws[names].to_numpy().T, stream(psa.seed, 2**31, size)
     if sd is None and (truth.min() < 0 or truth.max() > 1):
         raise ModelError(

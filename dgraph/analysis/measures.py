@@ -22,17 +22,28 @@ from dgraph.model.errors import ModelError, quoted
 from dgraph.model.expressions import as_range
 
 
+def varied(model: Model, at: Mapping[str, float], changes: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """`at` with `changes`. The other parts of a Dirichlet share what is left, in their own proportions."""
+    inputs: dict[str, Any] = {**at, **changes}
+    for names in model._params._dirichlets():
+        moved, others = [n for n in names if n in changes], [n for n in names if n not in changes]
+        if moved and (before := sum(at[name] for name in others)) > 0:
+            left = 1 - sum(changes[name] for name in moved)
+            inputs |= {name: at[name] * left / before for name in others}
+    return inputs
+
+
 def outcomes_along(model: Model, inputs: Mapping[str, Any], wtp: float | None) -> np.ndarray:
     """As `expected`, with an error that says what was being varied."""
     try:
         return expected(model, inputs, wtp=wtp)
     except InvalidValues as error:
-        varied = quoted(
+        names = quoted(
             name
             for name, value in inputs.items()
             if np.ndim(value) and value[error.invalid.argmax()] != model.values[name]
         )
-        raise ModelError(f"While varying {varied}: {error}" if varied else str(error), error.origin) from None
+        raise ModelError(f"While varying {names}: {error}" if names else str(error), error.origin) from None
 
 
 def span_of(model: Model, name: str, given: Any = None) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """Decisions below the root: the best policy, and all of them."""
 
+import itertools
 from collections.abc import Iterator
 
 import networkx as nx
@@ -12,7 +13,7 @@ from dgraph.model.core import Model, Values
 from dgraph.model.errors import ModelError
 from dgraph.model.structure import NodeId, Structure
 
-MOST_POLICIES = 2000
+MOST_POLICIES, _FEW_POLICIES = 2000, 100
 
 
 def optimal_policy(model: Model, values: Values | str | None = None, *, wtp: float | None = None) -> pd.DataFrame:
@@ -55,8 +56,9 @@ def chosen_options(model: Model, at: Values, wtp: float | None = None) -> dict[N
 def expand_policies(model: Model) -> Model:
     """A model with one strategy for each distinct policy, so that any analysis can range over them all.
 
-    A policy is named by its choices in the order written, such as ``test/sell/dig``. Decisions that it never
-    reaches do not count. A decision with several parents is one decision, with one choice.
+    A policy is named by its choices in the order written, such as ``test/sell/dig``; if any holds a slash,
+    they are joined by `` > ``. Decisions that it never reaches do not count.
+    A decision with several parents is one decision, with one choice.
 
     Examples
     --------
@@ -73,7 +75,9 @@ def expand_policies(model: Model) -> Model:
         if len(policies) == MOST_POLICIES:
             raise ModelError(f"The model has more than {MOST_POLICIES:,} distinct policies. Use dg.optimal_policy.")
         policies.append(policy)
-    names = ["/".join(structure.nodes[n].branches[i].label for n, i in policy.items()) for policy in policies]
+    choices = [[structure.nodes[n].branches[i].label for n, i in policy.items()] for policy in policies]
+    joint = " > " if any("/" in label for labels in choices for label in labels) else "/"
+    names = [joint.join(labels) for labels in choices]
     graph = nx.MultiDiGraph()
     graph.add_node("policies", kind="decision", name=structure.nodes[structure.root].name)
     undecided: set[NodeId] = set()
@@ -99,6 +103,12 @@ def expand_policies(model: Model) -> Model:
                     if data["order"] == policy.get(vertex.id, data["order"]):
                         graph.add_edge(copy(vertex.id, number), copy(target, number), **data)
     return Model.from_graph(graph, model.params, **model.settings)
+
+
+def frontier_candidates(model: Model) -> Model:
+    """What a printed frontier compares: every policy, unless there are too many to read."""
+    found = itertools.islice(_policies(structure_of(model)), _FEW_POLICIES + 1)
+    return expand_policies(model) if model.cost and model.effect and len(list(found)) <= _FEW_POLICIES else model
 
 
 def _policies(structure: Structure) -> Iterator[dict[NodeId, int]]:

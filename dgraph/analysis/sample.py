@@ -2,17 +2,19 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dgraph.analysis.policies import expand_policies
 from dgraph.analysis.results import strategy_labels
 from dgraph.analysis.sampling import Groups
 from dgraph.analysis.stated import with_conventions
-from dgraph.engine.evaluation import weigh
-from dgraph.model.arguments import objective_weights, outcome_weights, strategy_index
+from dgraph.engine.evaluation import expected, weigh
+from dgraph.model.arguments import objective_weights, outcome_weights, strategy_index, structure_of
 from dgraph.model.core import Model
 from dgraph.model.distribution import tail_of
 from dgraph.model.errors import ModelError
@@ -80,6 +82,13 @@ class PSA:
         table = pd.DataFrame({"mean": mean, "se": sd / np.sqrt(len(frame)), "sd": sd, "low": low, "high": high})
         return with_conventions(table, self.model, self.model.values)
 
+    @cached_property
+    def _by_policy(self) -> "PSA":
+        """The same draws for every policy. Another price, or more information, may change a later decision too."""
+        compared = expand_policies(self.model)
+        inputs = {**compared.values, **{name: self.draws[name].to_numpy() for name in self.draws}}
+        return replace(self, model=compared, _outcomes=expected(compared, inputs), _policy={})
+
     def _objective(self, wtp: float | None) -> np.ndarray:
         """Strategies by draws: what is maximised."""
         return weigh(self.model, self._outcomes, objective_weights(self.model, wtp))
@@ -97,3 +106,8 @@ def as_psa(psa: Any) -> PSA:
     if not isinstance(psa, PSA):
         raise ModelError(f"Expected the result of dg.psa(model, n), not {psa!r}.")
     return psa
+
+
+def by_policy(psa: Any) -> PSA:
+    """A user's PSA, for an analysis that asks what is best."""
+    return psa._by_policy if structure_of(as_psa(psa).model).inner_decisions else psa

@@ -14,6 +14,7 @@ from dgraph.model.timing import Rule, Timing
 
 Frame = TypeVar("Frame", pd.DataFrame, pd.Series)
 
+_DECISIONS = "Within a strategy, each later decision takes its best option. A PSA holds it as in the base case."
 _RULES = {
     "start": "at the start of each cycle (rows 0 to N-1)",
     "end": "at the end of each cycle (rows 1 to N)",
@@ -48,13 +49,14 @@ def with_conventions(frame: Frame, model: Model, at: Mapping[str, Any]) -> Frame
 def describe(model: Model, at: Mapping[str, Any]) -> str:
     """A model's conventions at some values."""
     structure = structure_of(model)
+    decisions = [_DECISIONS] * bool(structure.inner_decisions)
     if not structure.chains:
-        return "Outcomes are summed along each path, and are not discounted."
+        return "\n".join(["Outcomes are summed along each path, and are not discounted.", *decisions])
     names: dict[str, dict[str, None]] = {}
     for chain in dict.fromkeys(structure.chains.values()):
         names.setdefault(_timing(chain.timing, model.outcomes, at), {})[chain.name] = None
     lines = [f"Chain{'s' * (len(alike) > 1)} {quoted(alike, 4)}: {text}" for text, alike in names.items()]
-    return "\n".join([*lines, "Outcomes on the tree above a chain are neither discounted nor weighted."])
+    return "\n".join([*lines, "Outcomes on the tree above a chain are neither discounted nor weighted.", *decisions])
 
 
 def _timing(timing: Timing, outcomes: tuple[str, ...], at: Mapping[str, Any]) -> str:

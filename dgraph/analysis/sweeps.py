@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dgraph.analysis.frontier import cea
-from dgraph.analysis.measures import Measure, outcomes_along, span_of
+from dgraph.analysis.measures import Measure, outcomes_along, span_of, varied
 from dgraph.analysis.results import evaluate, strategy_labels
 from dgraph.analysis.stated import with_conventions
 from dgraph.model.arguments import point
@@ -46,7 +46,8 @@ def sweep(
     if len(grids) not in (1, 2) or not all(grids.values()):
         raise ModelError("A sweep varies one or two parameters, each over at least one value.")
     index = pd.MultiIndex.from_product(list(grids.values()), names=list(grids))
-    outcomes = outcomes_along(model, at | {name: index.get_level_values(name).to_numpy() for name in grids}, wtp)
+    changes = {name: index.get_level_values(name).to_numpy() for name in grids}
+    outcomes = outcomes_along(model, varied(model, at, changes), wtp)
     frame = pd.DataFrame(
         measure.of(outcomes).T, index if len(grids) > 1 else index.get_level_values(0), strategy_labels(model)
     )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from dgraph.analysis.measures import Measure, outcomes_along, span_of
+from dgraph.analysis.measures import Measure, outcomes_along, span_of, varied
 from dgraph.analysis.stated import with_conventions
 from dgraph.analysis.switching import choice_switches
 from dgraph.model.arguments import cost_and_effect, has_objective, point, strategy_index
@@ -78,10 +78,9 @@ def tornado(
 
 def _each_in_turn(model: Model, at: Mapping[str, float], grids: Grids, wtp: float | None) -> Grids:
     """The outcomes along each parameter's grid, the others staying as they are. All in one run."""
-    inputs = {
-        name: np.concatenate([grid if other == name else np.full(len(grid), at[name]) for other, grid in grids.items()])
-        for name in grids
-    }
+    turns = [(varied(model, at, {name: grid}), len(grid)) for name, grid in grids.items()]
+    moved = {name for turn, _ in turns for name, value in turn.items() if np.ndim(value)}
+    inputs = {name: np.concatenate([np.broadcast_to(turn[name], size) for turn, size in turns]) for name in moved}
     ends = np.cumsum([len(grid) for grid in grids.values()])[:-1]
     return dict(zip(grids, np.split(outcomes_along(model, {**at, **inputs}, wtp), ends, axis=2), strict=True))
 

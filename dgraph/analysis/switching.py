@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dgraph.analysis.frontier import dominance
-from dgraph.analysis.measures import Measure, outcomes_along
+from dgraph.analysis.measures import Measure, outcomes_along, varied
 from dgraph.engine.evaluation import weigh
 from dgraph.model.arguments import cost_and_effect, objective_weights
 from dgraph.model.core import Model
@@ -37,7 +37,7 @@ def choice_switches(
     """Where the position of the best strategy changes."""
 
     def scan(grid: np.ndarray) -> tuple[Sequence[Hashable], np.ndarray]:
-        outcomes = outcomes_along(model, {**at, name: grid}, wtp)
+        outcomes = outcomes_along(model, varied(model, at, {name: grid}), wtp)
         best, scores = Measure(model, wtp=wtp).best(outcomes), weigh(model, outcomes, objective_weights(model, wtp))
         return best.tolist(), np.vstack([scores - scores[leader] for leader in set(best)])
 
@@ -49,7 +49,7 @@ def frontier_switches(model: Model, name: str, at: Mapping[str, float], span: tu
     columns = [model.outcomes.index(outcome) for outcome in cost_and_effect(model)]
 
     def scan(grid: np.ndarray) -> tuple[Sequence[Hashable], np.ndarray]:
-        costs, effects = outcomes_along(model, {**at, name: grid}, None)[:, columns].transpose(1, 0, 2)
+        costs, effects = outcomes_along(model, varied(model, at, {name: grid}), None)[:, columns].transpose(1, 0, 2)
         verdicts = list(map(_frontier, costs.T.tolist(), effects.T.tolist()))
         margins = [side - side[end] for end in {v[i] for v in verdicts for i in (0, -1)} for side in (costs, effects)]
         for a, b in {pair for verdict in verdicts for pair in itertools.pairwise(verdict)}:

@@ -6,6 +6,7 @@ import pandas as pd
 import typer
 
 import dgraph as dg
+from dgraph.analysis.policies import frontier_candidates
 from dgraph.cli.options import Format, Name, ParamsFile, Scenario, Sets, Strategy, Versus, Wtp, chosen_model
 from dgraph.cli.printing import show
 from dgraph.model.loading import bundled_names
@@ -33,7 +34,7 @@ def run(
 ) -> None:
     """Print each strategy's expected outcomes, and the frontier."""
     model = chosen_model(name, sets, scenario, params)
-    model = dg.expand_policies(model) if policies else model
+    model = dg.expand_policies(model) if policies else frontier_candidates(model)
     model = model if wtp is None else dg.Model.from_graph(model.graph, model.params, **model.settings | {"wtp": wtp})
     outcomes = dg.evaluate(model)
     frontier = dg.cea(model) if model.cost and model.effect and len(model.strategies) > 1 else None

@@ -75,7 +75,8 @@ def tornado(
     """Vary each parameter over its range. With no strategy, follow the best one."""
     bars = dg.tornado(chosen_model(name, sets, scenario, params), outcome, strategy, versus=versus, wtp=wtp)
     bars.attrs["mixed"] = True
-    show({"Tornado": bars}, format, f"{bars.attrs['label']}. Per person.")
+    hint = " For what drives a comparison, give --strategy and --versus." * (strategy is None and versus is None)
+    show({"Tornado": bars}, format, f"{bars.attrs['label']}. Per person.{hint}")
     if plot:
         save_plot(plot, dg.plot_tornado, bars)
 

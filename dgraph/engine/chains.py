@@ -83,6 +83,8 @@ def _rate_checks(cohort: Cohort) -> Iterator[tuple[int, Site]]:
     for rate in cohort.timing.rates():
         site = Site(cohort.entry, cause=f"the discount rate {rate} must be above -1.")
         yield failure(b, b.apply("less", b.constant(-1), cohort.lower(rate))), site
+        site = Site(cohort.entry, cause=f"the discount rate {rate} is above 100% a year. Write 3.5% as 0.035.")
+        yield b.apply("less", b.one, cohort.lower(rate)), site
 
 
 def _branch_checks(cohort: Cohort, seen: set[tuple[int | None, int]]) -> Iterator[tuple[int, Site]]:

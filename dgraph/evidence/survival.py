@@ -5,7 +5,8 @@ from collections.abc import Callable
 import sympy
 
 from dgraph.evidence.rates import positive, share, span, within
-from dgraph.model.expressions import Value, as_expression, plain
+from dgraph.model.errors import ModelError
+from dgraph.model.expressions import Value, as_expression, cycle, dwell, plain
 
 
 class Survival:
@@ -71,8 +72,15 @@ class Survival:
 
         `start` is `dg.time` for time since the chain began, or ``dg.dwell * cycle_length`` for time in the state.
         """
-        t = within(start, "start")
-        gained = self._hazard(t + span(cycle_length, "cycle_length")) - self._hazard(t)
+        t, length = within(start, "start"), span(cycle_length, "cycle_length")
+        for clock in (cycle, dwell):
+            step = t.diff(clock) if t.is_polynomial(clock) else sympy.S.Zero
+            if step.is_number and length.is_number and step != 0 and abs(step / length - 1) > 1e-9:
+                raise ModelError(
+                    f"start is in years, but {t} grows by {step} in a cycle of length {length}. "
+                    "Use dg.time, or dg.dwell * cycle_length."
+                )
+        gained = self._hazard(t + length) - self._hazard(t)
         return plain(1 - sympy.exp(-within(hazard_ratio, "hazard_ratio") * gained))
 
 

@@ -14,6 +14,14 @@ from dgraph.model.core import Model
 from dgraph.model.errors import ModelError, unknown
 
 _BUNDLED = "dgraph.trees"
+_FUNCTIONS = "On parameters and clocks, use sympy's functions (sympy.exp, sympy.log), not math's or NumPy's."
+_REMEDIES = {
+    "Cannot convert expression to float": _FUNCTIONS,
+    "loop of ufunc does not support": _FUNCTIONS,
+    "cannot determine truth value": "In place of if, min and max, use sympy.Piecewise, sympy.Min and sympy.Max.",
+    "'Parameter'": "Use its symbol: params[name].symbol.",
+    "'Table' object is not subscriptable": "Call the table: table(age).",
+}
 _loads = itertools.count()
 
 
@@ -69,7 +77,8 @@ def _run(file: Path) -> ModuleType:
     except SyntaxError as error:
         raise ModelError(f"SyntaxError: {error.msg}", f"{error.filename}:{error.lineno}") from error
     except Exception as error:
-        raise ModelError(f"{type(error).__name__}: {error}", _last_line_in(file.parent, error)) from error
+        remedy = "".join(f"\n{text}" for sign, text in _REMEDIES.items() if sign in str(error))
+        raise ModelError(f"{type(error).__name__}: {error}{remedy}", _last_line_in(file.parent, error)) from error
     finally:
         sys.path.remove(str(file.parent))
         _forget_neighbours(file.parent, set(sys.modules) - imported)

@@ -9,7 +9,7 @@ import sympy
 from dgraph.model.distribution import Distribution, as_distribution
 from dgraph.model.errors import ModelError, quoted, unknown
 from dgraph.model.expressions import CLOCKS, as_number, as_range, as_text
-from dgraph.model.joint import Copula, Joint
+from dgraph.model.joint import Copula, Dirichlet, Joint
 
 Basis = Literal["reported", "derived", "assumed"]
 
@@ -148,6 +148,10 @@ class Params(Mapping[str, Parameter]):
         group_of = {name: names for names in self._joints for name in names}
         own = {group_of.get(name, (name,)): p.dist for name, p in self.items() if p.dist}
         return {names: self._joints.get(names, dist) for names, dist in own.items()}
+
+    def _dirichlets(self) -> list[tuple[str, ...]]:
+        """The groups that sum to 1."""
+        return [names for names, joint in self._joints.items() if isinstance(joint, Dirichlet)]
 
     def copy(self) -> "Params":
         """An independent copy, to which more can be added."""

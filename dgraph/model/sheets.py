@@ -69,7 +69,7 @@ def read_sheet(
         with Path(path).open("rb") as file:
             data = file.read(MOST_BYTES + 1)
     except OSError as error:
-        raise ModelError(f"{path} cannot be read: {error.strerror}.") from None
+        raise ModelError(f"{Path(path).absolute()} cannot be read: {error.strerror}.") from None
     if len(data) > MOST_BYTES:
         raise ModelError(f"{path} is larger than the limit of {MOST_BYTES // 10**6} MB.")
     if data.startswith(b"\xd0\xcf\x11\xe0"):

@@ -18,7 +18,8 @@ def two_stages(**settings):
 
 def test_a_later_decision_follows_net_benefit():
     assert [dg.evaluate(two_stages(wtp=wtp)).loc["go", "cost"] for wtp in (99, 101)] == [10, 110]
-    assert dg.cea(two_stages(), wtp=101).loc["go", "cost"] == 110
+    with pytest.warns(UserWarning, match="holds each decision"):
+        assert dg.cea(two_stages(), wtp=101).loc["go", "cost"] == 110
 
 
 def test_without_an_objective_only_all_policies_can_be_compared():

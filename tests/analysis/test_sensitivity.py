@@ -84,3 +84,18 @@ def test_a_threshold_through_a_chain():
     p, sure = params.add("p", 0.5, range=(0.01, 1)), params.add("sure", 8)
     model = dg.Model(dg.decision("D", {"Risk": life(p), "Sure": dg.leaf("Sure", years=sure)}), params, maximize="years")
     assert dg.thresholds(model, "p").iloc[0].tolist() == [0.125, "Risk", "Sure", 1 / sure]
+
+
+@pytest.mark.parametrize("with_rest", [False, True])
+def test_the_other_parts_of_a_dirichlet_share_what_is_left(with_rest):
+    params = dg.Params()
+    die, ill, well = params.add_joint(["die", "ill", "well"], dg.Dirichlet([20, 20, 60]), basis="assumed")
+    ends = {"die": (die, dg.leaf("D")), "ill": (ill, dg.leaf("I", years=4))}
+    risk = dg.chance("Risk", {**ends, "well": (dg.REST if with_rest else well, dg.leaf("W", years=12))})
+    model = dg.Model(dg.decision("Choice", {"risk": risk, "safe": dg.leaf("S", years=7.5)}), params, maximize="years")
+    # Survivors stay a quarter ill, and so live 10 years. Those not well stay half ill, and live 2.
+    assert list(dg.sweep(model, {"die": [0, 0.5, 1]})["risk"]) == pytest.approx([10, 5, 0])
+    assert list(dg.thresholds(model, "die")["value"]) == pytest.approx([0.25])
+    bar = dg.tornado(model, "years", "risk").loc["well"]
+    assert bar["at_high"] == pytest.approx(12 * bar["high"] + 2 * (1 - bar["high"]))
+    assert "failed" not in set(dg.check(model)["status"])

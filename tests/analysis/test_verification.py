@@ -27,7 +27,7 @@ def model_with(mistake=None):
         "c_drug", planted("outside its range", 5000, 500), range=(400, 600), **planted("no source", {"source": ""}, {})
     )
     u_sick = add("u_sick", 0.7, range=(0.6, planted("utility above 1", 1.2, 0.8)))
-    r = add("r", planted("discount as percent", 3.5, 0.035))
+    r = add("r", planted("discount ten times", 0.35, 0.035))
 
     def course(treated):
         risk = p_sick * (planted("effect forgotten", 1, rr) if treated else 1)
@@ -85,7 +85,7 @@ def test_the_correct_model_passes():
         ("cost subtracted", "A higher price never lowers cost", "[Drug] > Course > state 'Well'"),
         ("discounted twice", "A zero rate gives undiscounted totals", "state 'Well'"),
         ("rate offset", "A zero rate gives undiscounted totals", "Course"),
-        ("discount as percent", "Discount rates are plausible", "Course"),
+        ("discount ten times", "Discount rates are plausible", "Course"),
         ("utility above 1", "A year earns at most 1 QALY", "state 'Sick'"),
         ("state never entered", "Every state can be reached", "state 'Sick'"),
         ("arm copied", "No strategy repeats another", "Treatment"),

@@ -35,6 +35,27 @@ def test_a_bad_file(tmp_path, source, message, line):
     assert caught.value.origin == (line and f"{path}:{line}")
 
 
+@pytest.mark.parametrize(
+    ("slip", "remedy"),
+    [
+        ("math.exp(p)", "sympy.exp"),
+        ("numpy.exp(-dg.time)", "sympy.exp"),
+        ("0.1 if dg.time < 2 else 0.2", "sympy.Piecewise"),
+        ("min(p, 1)", "sympy.Min"),
+        ("2 * params['p']", r"\.symbol"),
+        ("dg.Table({1: 2})[1]", "Call the table"),
+        ("dg.Survival.exponential(1).probability(dg.cycle, cycle_length=1 / 12)", "Use dg.time"),
+        ("dg.Survival.exponential(1).probability(dg.dwell, cycle_length=1 / 12)", r"dg.dwell \* cycle_length"),
+        ("dg.Model(dg.markov('M', {'A': dg.state(y=1)}, start='A', cycles=2, discount=3.5))", "Write 3.5% as 0.035"),
+    ],
+)
+def test_common_slips_name_their_remedy(tmp_path, slip, remedy):
+    opening = "import math, numpy, dgraph as dg\nparams = dg.Params()\np = params.add('p', 0.1)\n"
+    (path := tmp_path / "slip.py").write_text(opening + slip)
+    with pytest.raises(dg.ModelError, match=remedy):
+        dg.load(path)
+
+
 def test_importing_leaves_the_heavy_libraries_for_later():
     code = "import sys, dgraph; dgraph.load('launois'); "
     code += "print([m for m in ('pandas', 'scipy', 'matplotlib', 'rich') if m in sys.modules])"

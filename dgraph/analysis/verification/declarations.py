@@ -56,7 +56,11 @@ def parameters_used(subject: Subject) -> Finding:
     used = frozenset().union(
         *map(symbols_in, expressions.union(*(c.timing.rates() for c in structure.chains.values())))
     )
-    faults = {name: "Declared, but used nowhere." for name, p in subject.params.items() if p.symbol not in used}
+    unused = {name for name, p in subject.params.items() if p.symbol not in used}
+    for names in subject.params._dirichlets():
+        # dg.REST may stand for one of its parts.
+        unused -= set(names) if len(unused.intersection(names)) == 1 else set()
+    faults = {name: "Declared, but used nowhere." for name in subject.params if name in unused}
     return _of_parameters(subject, faults, "proved", f"All {len(subject.params)} appear in the model.")
 
 

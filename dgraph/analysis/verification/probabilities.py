@@ -51,9 +51,9 @@ def sums_to_one(subject: Subject) -> Finding:
     if not nodes:
         return Finding("not applicable", "The model has no probabilities.")
     if not (unproved := [node for node in nodes if not node.sums_to_one()]):
-        return Finding("proved", f"At all {len(nodes):,} nodes, for any values.")
+        return Finding("proved", "At every node, for any values.")
     return _search(subject, sums=True) or Finding(
-        "passed", f"{len(unproved):,} nodes were checked at {subject.count:,} points; the rest are proved."
+        "passed", f"Checked at {subject.count:,} points for {len(unproved):,} of the nodes; proved for the rest."
     )
 
 

@@ -103,11 +103,13 @@ class Network:
 
     def _draw_bubble(self, scene: Scene, bubble: Bubble, x: float, y: float, rx: float, ry: float) -> None:
         fill = self._fill(bubble)
-        for shift in (0.44, 0.22) * bubble.stacked:
-            scene.shape("ellipse", x, y, rx - 0.44 + shift, ry, fill)
-        scene.shape("box" if bubble.boxed else "ellipse", x, y, rx - 0.44 * bubble.stacked, ry, fill)
+        x, rx = x - 0.44 * bubble.stacked, rx - 0.44 * bubble.stacked
+        for shift in (0.44, 0.88) * bubble.stacked:
+            rim = ((x + shift + rx * np.sin(t), y - ry * np.cos(t)) for t in np.linspace(0, np.pi, 32))
+            scene.lines.append(Line(((x, y - ry), *rim, (x, y + ry))))
+        scene.shape("box" if bubble.boxed else "ellipse", x, y, rx, ry, fill)
         if bubble.double:
-            scene.shape("ellipse", x, y, rx - 0.25 - 0.44 * bubble.stacked, ry - 0.25, fill)
+            scene.shape("ellipse", x, y, rx - 0.25, ry - 0.25, fill)
         scene.write(x, y + 0.27, bubble.label, align=0.5)
 
 

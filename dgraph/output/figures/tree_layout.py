@@ -72,7 +72,7 @@ class _Layout:
         """The length of the branch that leads to an item."""
         room = self.scene.room
         pairs = ((item.label, self.name(item)), (item.probability, self.value(item)))
-        text = max(room(left) + room(right) + 0.7 * bool(left and right) for left, right in pairs)
+        text = max(room(left) + room(right) + 1.0 * bool(left and right) for left, right in pairs)
         return max(text + 2 * (_RADIUS + _GAP) - 0.3, 2.2) + 1.1 * (item.verdict is False)
 
     def child_x(self, item: Item, x: float) -> float:
@@ -161,7 +161,7 @@ class _Layout:
 def _cells(values: list[float]) -> list[Label]:
     return [
         words(text.replace("-", "−") if value else "0")
-        for text, value in zip(shown_alike(values, 3), values, strict=True)
+        for text, value in zip(shown_alike(values, 4), values, strict=True)
     ]
 
 

@@ -238,7 +238,7 @@ class _Drawing:
 def _abridgements(asked: Plan) -> Iterator[Plan]:
     yield replace(asked, nesting=0)
     for nesting in (None, 2, 1):
-        for levels in (40, 7, 6, 5, 4):
+        for levels in (40, 7, 6, 5, 4, 3, 2):
             yield replace(asked, compact=True, levels=levels, nesting=nesting)
     for depth in (40, 8, 7, 6, 5, 4, 3, 2, 1):
         yield replace(asked, compact=True, nesting=0, depth=depth)

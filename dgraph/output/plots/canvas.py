@@ -1,6 +1,7 @@
 """What all plots share: the axes, the style, and labels that are never parsed as mathematics."""
 
 import itertools
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -40,11 +41,17 @@ def drawing(ax: Axes | None, style: str, size: tuple[float, float] = SIZE) -> It
         yield ax, chosen
 
 
+def wrapped(text: object, width: int) -> str:
+    """Broken at spaces into lines of about `width` letters."""
+    lines = str(text).split("\n")
+    return "\n".join(textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False) for line in lines)
+
+
 def label_axes(ax: Axes, x: str | None, y: str | None) -> None:
     """Name the numeric axes, and group the thousands on them."""
     for axis, name in ((ax.xaxis, x), (ax.yaxis, y)):
         if name is not None:
-            axis.set_label_text(name, parse_math=False)
+            axis.set_label_text(wrapped(name, 64 if axis is ax.xaxis else 48), parse_math=False)
             axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
             axis.set_major_formatter(FuncFormatter(lambda value, _: shown(round(value, 13), 7).replace("-", "−")))
 
@@ -88,7 +95,7 @@ def legend(ax: Axes, entries: Mapping[str, Any]) -> None:
     )
     # Set afterwards: matplotlib drops a label that starts with an underscore.
     for text, name in zip(box.get_texts(), entries, strict=True):
-        text.set_text(str(name))
+        text.set_text(wrapped(name, 22))
 
 
 def name_points(ax: Axes, names: Iterable[str], points: np.ndarray, lines: np.ndarray) -> None:
@@ -96,17 +103,21 @@ def name_points(ax: Axes, names: Iterable[str], points: np.ndarray, lines: np.nd
     ax.figure.draw_without_rendering()
     scale = ax.figure.dpi / 72
     along = np.concatenate([points, *(np.linspace(a, b, 60) for a, b in itertools.pairwise(lines))])
-    avoid, taken = ax.transData.transform(along), list[Bbox]()
+    avoid, marks = ax.transData.transform(along), ax.transData.transform(points)
+    # Labels may use the empty space above and below the legend.
+    taken = [key.get_window_extent()] if (key := ax.get_legend()) else []
+    room = Bbox([ax.bbox.p0, (max(box.x1 for box in (ax.bbox, *taken)), ax.bbox.y1)])
     turns = np.radians([0, 180, 90, 270, 45, 225, 135, 315, 20, 200, 160, 340])
     for name, point in zip(names, points, strict=True):
         note = ax.annotate(
-            str(name),
+            wrapped(name, 22),
             point,
             (0, 0),
             textcoords="offset points",
             fontsize="small" if len(points) < 12 else "x-small",
             ha="center",
             va="center",
+            in_layout=False,
         )
         box = note.get_window_extent()
         places = [
@@ -119,22 +130,31 @@ def name_points(ax: Axes, names: Iterable[str], points: np.ndarray, lines: np.nd
             for t in turns
         ]
 
-        def clear(place: tuple[float, float, float], box: Bbox = box) -> bool:
-            moved = box.translated(place[1] * scale, place[2] * scale)
-            inside = ax.bbox.contains(*moved.p0) and ax.bbox.contains(*moved.p1)
-            return bool(
-                inside and not moved.padded(2.5 * scale).count_contains(avoid) and not moved.count_overlaps(taken)
-            )
+        at = ax.transData.transform(point)
+        boxes = [box.translated(dx * scale, dy * scale) for _, dx, dy in places]
+        free = [i for i, moved in enumerate(boxes) if _is_free(moved.padded(2.5 * scale), room, avoid, taken)]
+        chosen = min(free, key=lambda i: _crossings(_leader(boxes[i], at), marks, taken, 3.5 * scale), default=0)
+        note.xyann = places[chosen][1:]
+        taken.append(boxes[chosen])
+        if places[chosen][0] > 5:
+            leader = _leader(boxes[chosen].padded(scale), at)
+            avoid = np.concatenate([avoid, leader])
+            look = {"arrowstyle": "-", "linewidth": 0.4, "color": "#777777", "shrinkA": 0, "shrinkB": 2}
+            ax.annotate("", point, (leader[-1] - at) / scale, textcoords="offset points", arrowprops=look)
 
-        gap, dx, dy = next(filter(clear, places), places[0])
-        note.xyann = (dx, dy)
-        taken.append(box.translated(dx * scale, dy * scale).padded(2.5 * scale))
-        if gap > 5:
-            leader = {
-                "arrowstyle": "-",
-                "linewidth": 0.4,
-                "color": "#777777",
-                "shrinkA": np.hypot(dx, dy) - gap,
-                "shrinkB": 2,
-            }
-            ax.annotate("", point, (dx, dy), textcoords="offset points", arrowprops=leader)
+
+def _leader(label: Bbox, point: np.ndarray) -> np.ndarray:
+    """Points along the shortest line from a point to its label."""
+    return np.linspace(point, np.clip(point, label.p0, label.p1), 20)
+
+
+def _is_free(label: Bbox, room: Bbox, avoid: np.ndarray, taken: list[Bbox]) -> bool:
+    inside = room.contains(*label.p0) and room.contains(*label.p1)
+    return bool(inside and not label.count_contains(avoid) and not label.count_overlaps(taken))
+
+
+def _crossings(leader: np.ndarray, marks: np.ndarray, taken: list[Bbox], near: float) -> int:
+    """How many labels and other points a leader runs into."""
+    distances = np.linalg.norm(marks[:, None] - leader, axis=2)
+    passed = (distances.min(axis=1) < near) & (distances.argmin(axis=1) > 0)
+    return int(passed.sum()) + sum(bool(label.count_contains(leader)) for label in taken)

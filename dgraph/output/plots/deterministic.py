@@ -21,19 +21,25 @@ def tornado_size(bars: int) -> tuple[float, float]:
     return 6.6, 0.9 + 0.24 * bars
 
 
+def moving_bars(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a tornado whose swing is more than rounding error."""
+    finite = table["swing"][np.isfinite(table["swing"])]
+    return table[table["swing"] > 1e-9 * max(finite, default=0)]
+
+
 def plot_tornado(table: pd.DataFrame, ax: Axes | None = None, *, top: int = 12, style: StyleName = "colour") -> Axes:
     """The `top` bars of `dg.tornado`. A star marks a bar along which the best strategy changes.
 
     A thin line shows any reach beyond the values at the ends of the range; it ends in an arrow if it is unbounded.
     """
     _require(table, {"at_low", "at_high", "swing"}, "dg.tornado")
-    bars = table[table["swing"] > 0].head(top).iloc[::-1]
+    bars = moving_bars(table).head(top).iloc[::-1]
     base, rows = table["base"].iloc[0], np.arange(len(bars))
     with drawing(ax, style, tornado_size(len(bars))) as (ax, look):
         keys = {}
         for index, (end, name) in enumerate((("at_low", "Low value"), ("at_high", "High value"))):
             colours = area_look(look, index) | {"linewidth": 0.5}
-            same_side = (bars["at_low"] - base) * (bars["at_high"] - base) > 0
+            same_side = (bars["at_low"] - base) * (bars["at_high"] - base) > 1e-9 * bars["swing"] ** 2
             offset, height = np.where(same_side, 0.17 - 0.34 * index, 0), np.where(same_side, 0.34, 0.68)
             ax.barh(rows + offset, bars[end] - base, height, left=base, **colours)
             keys[name] = Patch(**colours)
@@ -51,9 +57,10 @@ def plot_tornado(table: pd.DataFrame, ax: Axes | None = None, *, top: int = 12, 
             for n, b in bars.iterrows()
         ]
         ax.set_yticks(rows, ticks, fontsize="small", parse_math=False)
-        label_axes(
-            ax, table.attrs.get("label", "") + "\n* The best strategy changes" * any(map(bool, bars["switches"])), None
-        )
+        moving = len(moving_bars(table))
+        notes = [f"The {len(bars)} widest of {moving} bars."] * (moving > len(bars))
+        notes += ["* The best strategy changes."] * any(map(bool, bars["switches"]))
+        label_axes(ax, f"{table.attrs.get('label', '')}\n{' '.join(notes)}".rstrip(), None)
         ax.locator_params("x", nbins=5)
         legend(ax, keys)
         return ax

@@ -78,7 +78,9 @@ def plot_ceac(psa: PSA, wtp: Iterable[float], ax: Axes | None = None, *, style: 
         }
         circles = {"color": "black", "markerfacecolor": "none", "markersize": 4, "markeredgewidth": 0.6}
         keys["Best on average"] = ax.plot(frontier["probability"], "o", markevery=max(len(grid) // 30, 1), **circles)[0]
-        label_axes(ax, _PRICE, "Probability of being best")
+        never = curves.shape[1] - len(ever)
+        note = f"\nNot drawn: {never} that {'is' if never == 1 else 'are'} never best" * bool(never)
+        label_axes(ax, _PRICE + note, "Probability of being best")
         ax.set_ylim(-0.03, 1.03)
         legend(ax, keys)
         return ax

@@ -11,7 +11,7 @@ from dgraph.analysis.breakeven import thresholds
 from dgraph.analysis.cohorts import trace
 from dgraph.analysis.frontier import cea
 from dgraph.analysis.information import information_table
-from dgraph.analysis.policies import optimal_policy
+from dgraph.analysis.policies import frontier_candidates, optimal_policy
 from dgraph.analysis.results import evaluate
 from dgraph.analysis.sample import PSA
 from dgraph.analysis.simulation import psa
@@ -30,6 +30,7 @@ from dgraph.output.figures.trees import diagram
 from dgraph.output.numbers import shown
 from dgraph.output.plots.deterministic import (
     frontier_size,
+    moving_bars,
     plot_frontier,
     plot_sweep,
     plot_tornado,
@@ -119,8 +120,9 @@ def formulas(page: Page, model: Model) -> None:
 def results(page: Page, model: Model) -> None:
     per = "person" if model.per == 1 else f"{shown(model.per)} people"
     page.table(f"Expected outcomes. Per {per}", for_readers(evaluate(model), model))
-    if model.cost and model.effect and len(model.strategies) > 1:
-        frontier = cea(model)
+    compared = frontier_candidates(model)
+    if model.cost and model.effect and len(compared.strategies) > 1:
+        frontier = cea(compared)
         page.table(
             f"Cost-effectiveness. Per {per}, with increments over the strategy named under versus",
             for_readers(frontier, model),
@@ -129,17 +131,19 @@ def results(page: Page, model: Model) -> None:
     if structure_of(model).inner_decisions:
         page.table("Optimal policy", optimal_policy(model).reset_index(drop=True))
     if model.scenarios:
-        page.table(f"Scenarios. Per {per}", for_readers(scenario_table(model), model))
+        page.table(f"Scenarios. Per {per}", for_readers(scenario_table(compared), model))
     for strategy, chain in _chains(model):
         with _or_why_not(page, "The trace"):
             page.plot(f"Cohort trace of {_titled(strategy, chain)}", plot_trace, trace(model, strategy, chain=chain))
 
 
 def _focus(model: Model) -> dict:
-    """What the tornado follows: the gap between the best two, the first ICER on the frontier, or else an outcome."""
+    """What the tornado follows: the gap between the two best efficient strategies, the first ICER, or an outcome."""
     if len(model.strategies) > 1 and has_objective(model):
         outcome = model.maximize or model.minimize or "net_benefit"
-        scores = cea(model)[outcome] if outcome not in model.outcomes else evaluate(model)[outcome]
+        table = evaluate(model) if outcome in model.outcomes else cea(model)
+        efficient = table if outcome in model.outcomes else table[table["status"] == "frontier"]
+        scores = (efficient if len(efficient) > 1 else table)[outcome]
         best, second = scores.sort_values(ascending=model.minimize is not None, kind="stable").index[:2]
         return {"outcome": outcome, "strategy": best, "versus": second}
     if len(model.strategies) > 1 and model.cost and model.effect and len(steps := cea(model).dropna(subset="icer")):
@@ -151,9 +155,9 @@ def sensitivity(page: Page, model: Model) -> None:
     if not any(p.span for p in model.params.values()):
         return
     with _or_why_not(page, "The tornado"):
+        model = frontier_candidates(model)
         focus = _focus(model)
-        bars = tornado(model, **focus)
-        bars = bars[bars["swing"] > 0]
+        bars = moving_bars(tornado(model, **focus))
         if bars.empty:
             raise ModelError("No parameter moves the result.")
         page.plot("Tornado", plot_tornado, bars, size=tornado_size(min(len(bars), _BARS)), top=_BARS)
@@ -201,7 +205,7 @@ def uncertainty(page: Page, model: Model, n: int, seed: int) -> None:
 def _decision_uncertainty(page: Page, sample: PSA) -> None:
     model, grid, price = sample.model, None, None
     if model.cost and model.effect and not (model.maximize or model.minimize):
-        ratios = cea(model)["icer"].dropna()
+        ratios = cea(frontier_candidates(model))["icer"].dropna()
         if model.wtp is None and ratios.empty:
             page.note(
                 "One strategy dominates all others, and the model has no wtp=, so no price of effect is explored."
@@ -224,6 +228,8 @@ def _decision_uncertainty(page: Page, sample: PSA) -> None:
         table,
     )
     if grid is not None:
-        page.plot(
-            "Value of information by willingness to pay", plot_voi, sample, grid[::3], parameters=list(table.index[1:3])
-        )
+        # The curves peak at the ICERs.
+        near_peaks = np.outer(ratios[:4], [0.7, 0.9, 1, 1.1, 1.4]).ravel()
+        grid = np.union1d(grid[::3], near_peaks[near_peaks < grid[-1]])
+        worth_knowing = [name for name in table.index[1:3] if table.at[name, "value"] > 0]
+        page.plot("Value of information by willingness to pay", plot_voi, sample, grid, parameters=worth_knowing)
