@@ -90,8 +90,11 @@ def _rate_checks(cohort: Cohort) -> Iterator[tuple[int, Site]]:
 def _branch_checks(cohort: Cohort, seen: set[tuple[int | None, int]]) -> Iterator[tuple[int, Site]]:
     b, cycles, done = cohort.builder, cohort.timing.cycles, set[int]()
     for group in cohort.groups(cohort.chain.states):
-        lower = cohort.lowering(group[0])
+        lower, alike = cohort.lowering(group[0]), set[tuple[sympy.Expr, ...]]()
         for node in reversed(cohort.structure.moves(group)):
+            if (probabilities := tuple(branch.probability for branch in node.branches)) in alike:
+                continue
+            alike.add(probabilities)
             for value, on_sum in must_not_be_negative(lower, node).items():
                 if value in done:
                     continue

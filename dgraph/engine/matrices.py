@@ -18,6 +18,17 @@ def _times(b: Builder, vector: Vector, matrix: Matrix, plus: Vector) -> Vector:
     return product
 
 
+def _squared(b: Builder, matrix: Matrix) -> Matrix:
+    """Staying then moving, and moving then staying, share a factor. That saves a product, and two in a gradient."""
+    stays = {state: row.get(state, b.zero) for state, row in matrix.items()}
+    moves = {state: {to: p for to, p in row.items() if to != state} for state, row in matrix.items()}
+    square = {}
+    for state, row in moves.items():
+        with_a_stay = {to: b.mul(p, b.add(stays[state], stays[to])) for to, p in row.items()}
+        square[state] = _times(b, row, moves, with_a_stay | {state: b.mul(stays[state], stays[state])})
+    return square
+
+
 def weighted_rows(b: Builder, start: Vector, matrix: Matrix, weights: Sequence[float]) -> Vector:
     """The sum over t of ``weights[t] * start * matrix**t``, by Estrin's scheme.
 
@@ -27,10 +38,7 @@ def weighted_rows(b: Builder, start: Vector, matrix: Matrix, weights: Sequence[f
 
     @functools.cache
     def power(exponent: int) -> Matrix:
-        if exponent == 1:
-            return matrix
-        half = power(exponent // 2)
-        return {state: _times(b, row, half, {}) for state, row in half.items()}
+        return matrix if exponent == 1 else _squared(b, power(exponent // 2))
 
     @functools.cache
     def rows(part: tuple[float, ...]) -> Vector:

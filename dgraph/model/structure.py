@@ -104,11 +104,16 @@ class Structure:
 
     def moves(self, states: Iterable[NodeId]) -> list[Vertex]:
         """The given states and the nodes of their moves, children first. A move ends on reaching a state."""
+        if (key := tuple(states)) not in self._walked:
+            self._walked[key] = [self.nodes[node] for node in children_first(key, self._within_move)]
+        return self._walked[key].copy()
 
-        def children(node: NodeId) -> list[NodeId]:
-            return [b.target for b in self.nodes[node].branches if self.nodes[b.target].kind != "state"]
+    @cached_property
+    def _walked(self) -> dict[tuple[NodeId, ...], list[Vertex]]:
+        return {}
 
-        return [self.nodes[node] for node in children_first(states, children)]
+    def _within_move(self, node: NodeId) -> list[NodeId]:
+        return [b.target for b in self.nodes[node].branches if self.nodes[b.target].kind != "state"]
 
     def successors(self, state: NodeId) -> list[NodeId]:
         """The states that one move can lead to. One with no moves leads to itself."""

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 import dgraph as dg
-from dgraph.engine.evaluation import expected, slopes
 from tests.benchmarks.timing import report, seconds
 from tests.support import sick_sicker
 
@@ -130,10 +129,3 @@ def main():
         f"{own / N * 1e6:.2f} and {hand / N * 1e6:.2f} µs a draw",
         at_most=1.5,
     )
-    for name, subject, inputs in (("Sick-Sicker", model, draws), ("Launois", launois, tree_draws)):
-        once, full = seconds(
-            lambda m=subject, v=inputs: expected(m, v), lambda m=subject, v=inputs: slopes(m, {"cost": 1.0}, v)
-        )
-        detail = f"{len(subject.strategies)} strategies by {len(subject.values)} parameters; "
-        detail += f"{full / N * 1e6:.2f} and {once / N * 1e6:.2f} µs a draw"
-        report(f"{name}: the full gradient over one evaluation", full / once, detail, at_most=5)

@@ -6,13 +6,14 @@ import dgraph as dg
 from tests.benchmarks.timing import peak_megabytes, report, seconds
 from tests.support import sick_sicker
 
+# Any rising death rates will do for timing.
+MORTALITY = dg.Table({age: 1e-4 * math.exp(0.08 * age) for age in range(25, 101)})
+
 
 def main():
-    # Any rising death rates will do for timing.
-    mortality = dg.Table({age: 1e-4 * math.exp(0.08 * age) for age in range(25, 101)})
     for name, model in (
         ("Sick-Sicker", dg.load("sick_sicker")),
-        ("Tunnels", sick_sicker.by_age(mortality, "simpson", True)),
+        ("Tunnels", sick_sicker.by_age(MORTALITY, "simpson", True)),
     ):
         dg.psa(model, 100, seed=1)
         small, large = seconds(*(lambda n=n, m=model: dg.psa(m, n, seed=1) for n in (100_000, 1_000_000)), repeats=1)
