@@ -134,7 +134,9 @@ def _reverse_loop(b: Builder, forward: int, results: list[tuple[int, int]]) -> I
         if b.flags[start := loop.starts[b.nodes[carry][1]]] & VARIABLE:
             yield start, b.final(backward, own[carry])
     for hoisted, adjoint in stops.items():
-        yield hoisted, b.total(backward, adjoint)
+        op, rows, like = b.nodes[adjoint]
+        # A tunnel's rows are padded once, after the loop, rather than in each cycle.
+        yield hoisted, b.apply("pad", b.total(backward, rows), like) if op == "pad" else b.total(backward, adjoint)
 
 
 def _carries_behind(b: Builder, loop: Loop, values: list[int]) -> list[int]:

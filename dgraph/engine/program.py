@@ -19,6 +19,16 @@ NEGLIGIBLE = 1e-15
 NOT_FINITE = -1
 
 
+def _add_backwards(total: Any, term: Any) -> Any:
+    """Going backwards, a tunnel has ever fewer rows, and its total may gain its axis of draws late."""
+    if total.ndim < 2:
+        return total + term
+    if total.shape[1] < term.shape[1]:
+        total = total.repeat(term.shape[1], axis=1)
+    total[: len(term)] += term
+    return total
+
+
 @dataclass(frozen=True)
 class CycleLoop:
     """One chain's cycles. It has its own registers; register 0 holds the cycle."""
@@ -49,8 +59,7 @@ class CycleLoop:
         totals, summed = [ZERO] * len(self.totals), list(enumerate(self.totals.values()))
         carried = [r[slot] for slot in self.starts]
         unfinished, done = ZERO, 0
-        # Going backwards, a tunnel's total may gain its axis of draws late.
-        accumulate = operator.add if past else operator.iadd
+        accumulate = _add_backwards if past else operator.iadd
         for cycle in cycles:
             r[0] = np.float64(cycle)
             for slot, value in zip(self.carries, carried, strict=True):

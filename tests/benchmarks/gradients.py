@@ -14,11 +14,11 @@ def main():
         ("Sick-Sicker under B", dg.Model(bundled.course(b=True), bundled.params), 100_000),
         ("Sick-Sicker", bundled.model, 100_000),
         ("Sick-Sicker by age", sick_sicker.by_age(MORTALITY, "simpson"), 20_000),
-        ("Sick-Sicker with tunnels", sick_sicker.by_age(MORTALITY, "simpson", True), 2000),
+        ("Sick-Sicker with tunnels", sick_sicker.by_age(MORTALITY, "simpson", True), 10_000),
     ):
         draws = {**model.values, **{k: column.to_numpy() for k, column in dg.psa(model, n, seed=1).draws.items()}}
         once, full = seconds(
-            lambda m=model, v=draws: expected(m, v), lambda m=model, v=draws: slopes(m, {"cost": 1.0}, v), repeats=9
+            lambda m=model, v=draws: expected(m, v), lambda m=model, v=draws: slopes(m, {"cost": 1.0}, v), repeats=5
         )
         detail = f"{len(model.strategies)} by {len(model.values)} derivatives; "
         detail += f"{full / n * 1e6:.2f} and {once / n * 1e6:.2f} µs a draw"
