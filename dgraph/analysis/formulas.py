@@ -98,8 +98,9 @@ def subformulas(
     >>> for part in dg.subformulas(dg.load("launois"), "n6", "Pr1", size=4):
     ...     print(part.symbol, "=", part.formula)
     V1 = a3*(a4 + (1 - a4)*a5)
-    ...
-    n6 = p*a0*V1 + (1 - p)*(1 - b0)*V2
+    V2 = 1 - b4 + b4*(1 - b5)
+    V3 = (1 - b0)*(1 - b3)*V2
+    n6 = p*a0*V1 + (1 - p)*V3
     """
     most = as_count(size, "size", least=1)
     fresh = (sympy.Symbol(name) for i in itertools.count(1) if (name := f"V{i}") not in model.values)
