@@ -31,7 +31,10 @@ def main():
             np.testing.assert_allclose(result.outcome(outcome)[strategy], values, rtol=1e-10)
     uncertain = {name: p.dist for name, p in crc.model.params.items() if p.dist}
     own, hand, warm = seconds(
-        ours, lambda: by_hand({n: d.sample(N, 1) for n, d in uncertain.items()}), lambda: dg.psa(crc.model, N, seed=1)
+        ours,
+        lambda: by_hand({n: d.sample(N, 1) for n, d in uncertain.items()}),
+        lambda: dg.psa(crc.model, N, seed=1),
+        repeats=9,
     )
     report(
         "Colorectal: our time over NumPy by hand",
