@@ -10,7 +10,7 @@ from dgraph.analysis.formulas import finished
 from dgraph.analysis.stated import with_conventions
 from dgraph.engine import written as w
 from dgraph.engine.evaluation import best_policy, node_values
-from dgraph.engine.expressions import values_of
+from dgraph.engine.expressions import numbers_on
 from dgraph.engine.rollback import branch_probability
 from dgraph.model.arguments import outcome_weights, point, strategy_policy, structure_of
 from dgraph.model.core import Model, Values
@@ -27,8 +27,7 @@ class Numbers:
         self.model, self.structure, self.at = model, structure_of(model), point(model, values)
         self.inner, worth = best_policy(model, self.at, wtp), node_values(model, self.at, wtp)
         nodes = self.structure.tree()
-        expressions = list({e for node in nodes for e in node.expressions()})
-        self.number = dict(zip(expressions, values_of(expressions, self.at)[:, 0].tolist(), strict=True))
+        self.number = numbers_on(nodes, self.at)
         self.pays: dict[NodeId, Mapping[str, float]] = {
             node.id: worth[node.id] if node.kind == "markov" else {o: self.number[e] for o, e in node.outcomes.items()}
             for node in nodes

@@ -73,13 +73,10 @@ def psa(
     model = model.with_values(held) if held else model
     own = _own_draws(model, draws, n, held)
     n = len(next(iter(own.values()))) if own else as_count(n, "The number of draws", least=1)
-    seed = (
-        secrets.randbits(32)
-        if seed is None
-        else seed
-        if isinstance(seed, int) and seed >= 0
-        else as_count(seed, "seed")
-    )
+    if seed is None:
+        seed = secrets.randbits(32)
+    elif not (isinstance(seed, int) and seed >= 0):
+        seed = as_count(seed, "seed")
     sampler = Sampler(model.params.holding([*held, *own]).groups(), seed)
     names = [*sampler.names, *own]
     if not names:

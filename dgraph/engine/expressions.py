@@ -1,6 +1,6 @@
 """Numbers and bounds of free-standing expressions, through the same compiler as models."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,19 @@ from dgraph.engine.builder import Builder
 from dgraph.engine.intervals import Interval, bounds
 from dgraph.engine.lowering import Lowering
 from dgraph.engine.scheduling import schedule_program
+from dgraph.model.structure import Vertex
 
 
 def values_of(expressions: Sequence[sympy.Basic], inputs: Mapping[str, Any]) -> np.ndarray:
     """Expressions by draws. NaN where one is undefined."""
     b = Builder()
     return schedule_program(b, list(map(Lowering(b), expressions))).run(inputs)[0]
+
+
+def numbers_on(nodes: Iterable[Vertex], point: Mapping[str, float]) -> dict[sympy.Expr, float]:
+    """The value of each probability and outcome written on some nodes."""
+    expressions = list({e for node in nodes for e in node.expressions()})
+    return dict(zip(expressions, values_of(expressions, point)[:, 0].tolist(), strict=True))
 
 
 def bounds_of(expressions: Sequence[sympy.Basic], box: Mapping[str, Interval]) -> list[Interval]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dgraph.analysis.policies import chosen_options
 from dgraph.engine.evaluation import any_form, values_at_nodes
-from dgraph.engine.expressions import values_of
+from dgraph.engine.expressions import numbers_on
 from dgraph.evidence.observations import Evidence
 from dgraph.model.arguments import has_objective, point, strategy_index, structure_of
 from dgraph.model.core import Model, Values
@@ -131,8 +131,7 @@ def _tree(
     in_tree = start.id in expected or start.id == structure.root
     chosen = chosen_options(model, at) if has_objective(model) else {}
     nodes = structure.tree(start.id) if in_tree else structure.moves([start.id])
-    expressions = list({e for node in nodes for e in node.expressions()})
-    numbers = dict(zip(expressions, values_of(expressions, {**at, **FIRST_CYCLE})[:, 0].tolist(), strict=True))
+    numbers = numbers_on(nodes, {**at, **FIRST_CYCLE})
     nothing = np.zeros(len(outcomes))
     own = dict.fromkeys(structure.nodes, nothing)
     own |= {n.id: np.array([numbers.get(n.outcomes.get(o), 0.0) for o in outcomes]) for n in nodes if n.kind != "state"}

@@ -6,7 +6,7 @@ from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
 
 from dgraph.analysis.stated import describe
 from dgraph.engine.evaluation import best_policy, expected, node_values
-from dgraph.engine.expressions import values_of
+from dgraph.engine.expressions import numbers_on
 from dgraph.model.arguments import structure_of
 from dgraph.model.structure import NodeId, Vertex
 from dgraph.output.workbook.book import Book
@@ -28,8 +28,7 @@ class TreeSheet:
         count = len(model.outcomes)
         self.own, self.rolled, self.objective = _PROBABILITY + 1, _PROBABILITY + 1 + count, _PROBABILITY + 1 + 2 * count
         self.worth, self.policy = node_values(model, model.values), best_policy(model, model.values)
-        expressions = list({e for node in self.nodes for e in node.expressions()})
-        self.numbers = dict(zip(expressions, values_of(expressions, model.values)[:, 0], strict=True))
+        self.numbers = numbers_on(self.nodes, model.values)
 
     def _top_down(self) -> list[Vertex]:
         order, pending = {}, [self.structure.root]
