@@ -103,6 +103,8 @@ class Builder:
             flags &= ~BY_DWELL
         if op in _PIECEWISE_CONSTANT:
             flags &= ~VARIABLE
+        if op == "add":
+            flags &= ~OFTEN_ZERO | self.flags[a] & self.flags[b]
         if op == "dwells":
             flags |= BY_DWELL
         return self._intern((op, a, b), flags | OFTEN_ZERO * (op in _SWITCHES))
@@ -115,9 +117,17 @@ class Builder:
     def add(self, a: int, b: int) -> int:
         if a == self.zero or b == self.zero:
             return b if a == self.zero else a
+        for one, other in ((a, b), (b, a)):
+            op, x, y = self.nodes[one]
+            if op == "sub" and x == self.zero:
+                return self.sub(other, y)
+            if op == "spread" and self.by_dwell(other) and self.in_loop(other):
+                return self.add(x, other)
         return self.apply("add", a, b) if a < b else self.apply("add", b, a)
 
     def sub(self, a: int, b: int) -> int:
+        if (negated := self.negated(b)) is not None:
+            return self.add(a, negated)
         return a if b == self.zero else self.apply("sub", a, b)
 
     def mul(self, a: int, b: int) -> int:
@@ -132,6 +142,11 @@ class Builder:
 
     def neg(self, a: int) -> int:
         return self.sub(self.zero, a)
+
+    def negated(self, value: int) -> int | None:
+        """x, if the value is -x."""
+        op, a, b = self.nodes[value]
+        return b if op == "sub" and a == self.zero else None
 
     def function(self, name: str, a: int) -> int:
         return self.apply(Unary(name), a)

@@ -152,7 +152,7 @@ class Cohort:
         following = {state: entering[state] for state in self.states}
         for state in self.tunnels.intersection(self.states):
             following[state] = b.apply("push", entering[state], b.rows_like(staying[state], self.mass[state]))
-            if (cap := self.caps[state]) is not None:
+            if (cap := self.caps[state]) is not None and cap != self.timing.cycles:
                 following[state] = b.apply("cap", following[state], b.static(cap + 1))
         return following, payments
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dgraph.engine.adjoint import gradient_of
+from dgraph.engine.adjoint import gradients_of
 from dgraph.engine.compiled import Compiled, compiled, compiled_for
 from dgraph.engine.faults import invalid_values
 from dgraph.engine.program import NOT_FINITE, Program
@@ -63,7 +63,7 @@ def slopes_of(model: Model, form: Compiled, weights: Mapping[str, float], inputs
     def outputs() -> list[int]:
         # The value comes too: where it is undefined, its derivatives can still look finite.
         values = [form.weighted(strategy, weights) for strategy in form.strategies]
-        return [slope for value in values for slope in gradient_of(b, value, map(b.input, names))] + values
+        return [slope for row in gradients_of(b, values, list(map(b.input, names))) for slope in row] + values
 
     key = ("slopes", tuple(weights.items()), names)
     results, failed = form.program(key, outputs).run(inputs)

@@ -149,8 +149,8 @@ def _cap(rows: np.ndarray, length: int) -> np.ndarray:
     return capped
 
 
-def _uncap(rows: np.ndarray, like: np.ndarray) -> np.ndarray:
-    return rows if len(rows) == len(like) else np.concatenate([rows, rows[-1:]])
+def _uncap(rows: np.ndarray, cycle: np.float64) -> np.ndarray:
+    return rows if len(rows) == cycle + 2 else np.concatenate([rows, rows[-1:]])
 
 
 def _first_row(rows: np.ndarray, _: Any) -> Any:
@@ -159,6 +159,28 @@ def _first_row(rows: np.ndarray, _: Any) -> Any:
 
 def _later_rows(rows: np.ndarray, _: Any) -> np.ndarray:
     return rows[1:]
+
+
+def add_forwards(total: Any, term: Any) -> Any:
+    """Add a cycle's term to a loop's total, in place."""
+    if term is not ZERO:
+        total += term
+    return total
+
+
+def add_backwards(total: Any, term: Any) -> Any:
+    """Going backwards, a tunnel has ever fewer rows, and its total may gain its axis of draws late."""
+    if total.ndim < 2:
+        return add_forwards(total, term)
+    if total.shape[1] < term.shape[1]:
+        total = total.repeat(term.shape[1], axis=1)
+    total[: len(term)] += term
+    return total
+
+
+def _into_rows(in_place: Operation, anew: Operation, rows: np.ndarray, other: Any) -> Any:
+    """Rows that are alike in every draw have one column, and no room for the result."""
+    return (in_place if rows.shape[1] > 1 else anew)(rows, other)
 
 
 def _skipping_add(a: Any, b: Any) -> Any:
@@ -205,6 +227,13 @@ PLAIN: dict[str, Operation] = {
     "first_row": _first_row,
     "later_rows": _later_rows,
 }
+IN_PLACE: dict[str, Operation] = {
+    "add": operator.iadd,
+    "sub": operator.isub,
+    "mul": operator.imul,
+    "div": operator.itruediv,
+}
+ROWS_IN_PLACE: dict[str, Operation] = {op: partial(_into_rows, into, PLAIN[op]) for op, into in IN_PLACE.items()}
 CAREFUL: dict[str, Operation] = {"mul": _careful_product, "dot": _careful_dot}
 SKIPPING: dict[str, Operation] = {
     "add": _skipping_add,

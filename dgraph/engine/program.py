@@ -1,7 +1,6 @@
 """Run a compiled program over any number of draws, in blocks small enough to stay in the processor's cache."""
 
 import math
-import operator
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -19,14 +18,12 @@ NEGLIGIBLE = 1e-15
 NOT_FINITE = -1
 
 
-def _add_backwards(total: Any, term: Any) -> Any:
-    """Going backwards, a tunnel has ever fewer rows, and its total may gain its axis of draws late."""
-    if total.ndim < 2:
-        return total + term
-    if total.shape[1] < term.shape[1]:
-        total = total.repeat(term.shape[1], axis=1)
-    total[: len(term)] += term
-    return total
+def _keep_freed_memory() -> None:
+    """Stop each block's memory from going back to the system, only to be faulted in again by the next block.
+
+    glibc keeps up to twice the largest allocation under 32 MiB that it has freed (mallopt(3), M_MMAP_THRESHOLD).
+    """
+    np.empty(31 << 20, np.uint8)
 
 
 @dataclass(frozen=True)
@@ -41,6 +38,7 @@ class CycleLoop:
     nexts: list[int]
     body: list[Instruction]
     totals: dict[int, int]
+    terms: dict[int, int]
     series: dict[int, int]
     finals: dict[int, int]
     unfinished: list[int]
@@ -49,17 +47,15 @@ class CycleLoop:
     restored: dict[int, int]
 
     def __call__(self, outer: list[Any], _: Any) -> dict[Any, Any]:
-        r: list[Any] = [None] * self.size
+        r: list[Any] = [ZERO] * self.size
         for slot, source in self.hoisted:
             r[slot] = outer[source]
         past = {} if self.forward is None else outer[self.forward]
         cycles = range(past["cycles"] - 1, -1, -1) if past else range(self.cycles)
         restored = [(slot, past[key]) for key, slot in self.restored.items()]
         series: dict[int, list[Any]] = {key: [] for key in self.series}
-        totals, summed = [ZERO] * len(self.totals), list(enumerate(self.totals.values()))
         carried = [r[slot] for slot in self.starts]
         unfinished, done = ZERO, 0
-        accumulate = _add_backwards if past else operator.iadd
         for cycle in cycles:
             r[0] = np.float64(cycle)
             for slot, value in zip(self.carries, carried, strict=True):
@@ -68,32 +64,29 @@ class CycleLoop:
                 r[slot] = values[cycle]
             for function, out, a, b in self.body:
                 r[out] = function(r[a], r[b])
-            for index, slot in summed:
-                if r[slot] is not ZERO:
-                    totals[index] = accumulate(totals[index], r[slot])
             for key, slot in self.series.items():
                 series[key].append(r[slot])
             carried = [r[slot] for slot in self.nexts]
             done += 1
-            if self.remaining is not None and (unfinished := self._going_on(r, totals)) is ZERO:
+            if self.remaining is not None and (unfinished := self._going_on(r)) is ZERO:
                 break
         last = dict(zip(self.carries, carried, strict=True))
         return {
             "cycles": done,
-            **dict(zip(self.totals, totals, strict=True)),
+            **{key: r[slot] for key, slot in self.totals.items()},
             **series,
             **{key: last[slot] for key, slot in self.finals.items()},
             **dict.fromkeys(self.unfinished, unfinished),
         }
 
-    def _going_on(self, r: list[Any], totals: list[Any]) -> Any:
+    def _going_on(self, r: list[Any]) -> Any:
         """1 in each draw where the cohort is not yet absorbed, or where growing rewards still add to a total."""
         assert self.remaining is not None
         remaining = r[self.remaining]
         going = remaining > NEGLIGIBLE
         if not going.any():
-            for total, slot in zip(totals, self.totals.values(), strict=True):
-                going = going | (remaining > 0) & (abs(r[slot]) > NEGLIGIBLE * abs(total))
+            for key, slot in self.totals.items():
+                going = going | (remaining > 0) & (abs(r[self.terms[key]]) > NEGLIGIBLE * abs(r[slot]))
         return going * ONE if going.any() else ZERO
 
 
@@ -143,6 +136,8 @@ class Program:
         failed: dict[int, np.ndarray] = {}
         current = dict(inputs)
         blocks = -(-draws // self.block)
+        if blocks > 1:
+            _keep_freed_memory()
         for index in range(blocks):
             part = slice(index * draws // blocks, (index + 1) * draws // blocks)
             current.update({name: array[part] if draws > 1 else array[0] for name, array in arrays.items()})

@@ -2,19 +2,18 @@
 
 import operator
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from dgraph.engine.builder import BY_DWELL, OFTEN_ZERO, Builder, Loop
-from dgraph.engine.operations import CAREFUL, SKIPPING, operation, scalar
+from dgraph.engine.builder import Builder, Loop
+from dgraph.engine.emitter import Emitter, Operands
+from dgraph.engine.operations import add_backwards, add_forwards, scalar
 from dgraph.engine.program import CycleLoop, Instruction, Program
 from dgraph.model.structure import children_first
 
 _RESULTS = ("total", "series", "final", "unfinished")
 _GIVEN = ("constant", "static", "input")
-_ARITHMETIC = {"add": operator.iadd, "sub": operator.isub, "mul": operator.imul, "div": operator.itruediv}
-Operands = Callable[[int], Iterable[int]]
 
 
 @dataclass
@@ -39,10 +38,9 @@ def schedule_program(b: Builder, outputs: Sequence[int], checks: Sequence[int] =
         return () if op in _GIVEN else (x,) if op in _RESULTS else (x, y)
 
     given = sorted(value for value in outer if b.nodes[value][0] in _GIVEN)
-    # Ids are in order already, except that a loop must wait for everything that its results use.
-    ordered = children_first(sorted(outer), operands) if loops else sorted(outer)
+    ordered = _ordered(b, outer, loops, operands)
     order = [value for value in ordered if b.nodes[value][0] not in _GIVEN]
-    emitter = _Emitter(b, order, operands, [-1, *given], {*outputs, *checks}, careful)
+    emitter = Emitter(b, order, operands, [-1, *given], {*outputs, *checks}, careful)
     slots, size = emitter.slots, emitter.size
     registers: list[Any] = [None] * size
     inputs = {}
@@ -53,25 +51,53 @@ def schedule_program(b: Builder, outputs: Sequence[int], checks: Sequence[int] =
         else:
             registers[slots[value]] = scalar(payload) if op == "constant" else payload
     instructions: list[Instruction] = []
-    width, rows = size - len(given), 1
     for value in order:
         op, x, _y = b.nodes[value]
         if op == "loop":
             # Register 0 holds the registers themselves, from which a loop takes its hoisted values.
             instructions.append((_cycle_loop(b, value, loops, slots, careful), slots[value], 0, 0))
-            depth = min(x.cycles, 1000)
-            longest = depth if any(b.by_dwell(carry) for carry in loops[value].carries) else 1
-            rows = max(rows, longest)
-            width += sum(depth * (longest if b.by_dwell(carry) else 1) for carry in loops[value].saved)
-            width += len(loops[value].carries) + len(loops[value].results)
         elif op in _RESULTS:
             registers.append(value)
             instructions.append((operator.getitem, slots[value], slots[x], len(registers) - 1))
         else:
             instructions.append(emitter.instruction(value))
+    rows = max((_depth(b, loop) for loop, needs in loops.items() if any(map(b.by_dwell, needs.carries))), default=1)
+    width = size - len(given) + _most_held_by_loops(b, order, loops, emitter.last_reader)
     return Program(
         registers, inputs, instructions, [slots[v] for v in outputs], [slots[v] for v in checks], width, rows
     )
+
+
+def _depth(b: Builder, loop: int) -> int:
+    """The cycles that a loop is expected to run."""
+    return min(b.nodes[loop][1].cycles, 1000)
+
+
+def _most_held_by_loops(b: Builder, order: list[int], loops: dict[int, _Needs], last_reader: dict[int, int]) -> int:
+    """The most arrays that loops hold at one time. A tunnel that is saved has one more row in each cycle."""
+    held, most, released = 0, 0, defaultdict[int, int](int)
+    for value in order:
+        if needs := loops.get(value):
+            depth = _depth(b, value)
+            arrays = sum(depth * (depth + 1) // 2 if b.by_dwell(carry) else depth for carry in needs.saved)
+            arrays += len(needs.carries) + len(needs.results)
+            released[last_reader[value]] += arrays
+            held += arrays
+            most = max(most, held)
+        held -= released.get(value, 0)
+    return most
+
+
+def _ordered(b: Builder, outer: set[int], loops: dict[int, _Needs], operands: Operands) -> list[int]:
+    """Ids are in order already, except that a loop must wait for everything that its results use.
+
+    A backward loop follows its forward loop at once, so that only one chain's cycles are kept at a time.
+    """
+    if not loops:
+        return sorted(outer)
+    pairs = [(forward, loop) for loop in sorted(loops) if (forward := b.nodes[loop][1].reverses) is not None]
+    first = [result for pair in pairs for loop in pair for result in loops[loop].results]
+    return children_first([*first, *sorted(outer)], operands)
 
 
 def _needed(b: Builder, outputs: Iterable[int]) -> tuple[set[int], dict[int, _Needs]]:
@@ -111,63 +137,25 @@ def _needed(b: Builder, outputs: Iterable[int]) -> tuple[set[int], dict[int, _Ne
     return outer, loops
 
 
-class _Emitter:
-    """Makes instructions, overwriting an operand in place where nothing else can still refer to it."""
-
-    def __init__(
-        self, b: Builder, order: Sequence[int], operands: Operands, given: Sequence[int], kept: set[int], careful: bool
-    ) -> None:
-        self.b, self.careful = b, careful
-        self._last_reader = {operand: value for value in order for operand in operands(value)}
-        self._plain = plain = {
-            v for v in order if b.nodes[v][0] in _ARITHMETIC and not b.flags[v] & (OFTEN_ZERO | BY_DWELL)
-        }
-        # Other operations may hand their operand on as their result.
-        self._private = plain - kept - {operand for value in order if value not in plain for operand in operands(value)}
-        self._allocate(given, order, operands, kept)
-
-    def _allocate(self, given: Sequence[int], order: Sequence[int], operands: Operands, kept: set[int]) -> None:
-        """Reuse a register once its value has been read for the last time, which keeps arrays in the cache."""
-        slots = self.slots = {value: slot for slot, value in enumerate(given)}
-        self.size, free = len(given), list[int]()
-        for value in order:
-            for operand in set(operands(value)):
-                if self._last_reader[operand] == value and operand not in kept and slots[operand] >= len(given):
-                    free.append(slots[operand])
-            if not free:
-                free.append(self.size)
-                self.size += 1
-            slots[value] = free.pop()
-
-    def _spent(self, operand: int, value: int) -> bool:
-        return operand in self._private and self._last_reader[operand] == value
-
-    def instruction(self, value: int) -> Instruction:
-        op, x, y = self.b.nodes[value]
-        if self.careful and op in CAREFUL:
-            function = CAREFUL[op]
-        elif value in self._plain:
-            if op in ("add", "mul") and self._spent(y, value) and not self._spent(x, value):
-                x, y = y, x
-            function = _ARITHMETIC[op] if self._spent(x, value) else operation(op)
-        elif op in SKIPPING and not self.b.by_dwell(value):
-            function = SKIPPING[op]
-        else:
-            function = operation(op)
-        return function, self.slots[value], self.slots[x], self.slots[y]
-
-
 def _cycle_loop(b: Builder, value: int, loops: dict[int, _Needs], outer: dict[int, int], careful: bool) -> CycleLoop:
     loop: Loop = b.nodes[value][1]
     needs = loops[value]
     placeholders = sorted(v for v in needs.body if b.nodes[v][0] in ("carry", "cocarry"))
-    order = sorted(needs.body.difference(placeholders, [b.cycle]))
     carries = sorted(needs.carries)
     nexts = [loop.nexts[b.nodes[carry][1]] for carry in carries]
     results = {kind: [r for r in needs.results if b.nodes[r][0] == kind] for kind in _RESULTS}
-    kept = {*nexts, *(b.nodes[result][2] for result in needs.results), loop.remaining or 0}
-    emitter = _Emitter(b, order, lambda v: b.nodes[v][1:], [b.cycle, *placeholders, *needs.hoisted], kept, careful)
-    slots = emitter.slots
+    terms = {total: b.nodes[total][2] for total in results["total"]}
+    # A term is added to its total at once, while it is in the cache.
+    order = sorted([*needs.body.difference(placeholders, [b.cycle]), *terms], key=lambda v: (terms.get(v, v), v))
+    kept = {*nexts, *(b.nodes[result][2] for result in results["series"])}
+    if loop.remaining is not None:
+        kept |= {loop.remaining, *terms.values()}
+    given = [b.cycle, *placeholders, *needs.hoisted, *terms]
+    emitter = Emitter(b, order, lambda v: (terms[v],) if v in terms else b.nodes[v][1:], given, kept, careful)
+    slots, accumulate = emitter.slots, add_forwards if loop.reverses is None else add_backwards
+
+    def instruction(v: int) -> Instruction:
+        return (accumulate, slots[v], slots[v], slots[terms[v]]) if v in terms else emitter.instruction(v)
 
     def read(kind: str) -> dict[int, int]:
         return {result: slots[b.nodes[result][2]] for result in results[kind]}
@@ -179,8 +167,9 @@ def _cycle_loop(b: Builder, value: int, loops: dict[int, _Needs], outer: dict[in
         carries=[slots[carry] for carry in carries],
         starts=[slots[loop.starts[b.nodes[carry][1]]] for carry in carries],
         nexts=[slots[v] for v in nexts],
-        body=list(map(emitter.instruction, order)),
-        totals=read("total"),
+        body=list(map(instruction, order)),
+        totals={total: slots[total] for total in terms},
+        terms=read("total"),
         series=read("series") | {-carry: slots[carry] for carry in needs.saved},
         finals=read("final"),
         unfinished=results["unfinished"],

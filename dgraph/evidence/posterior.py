@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from dgraph.engine.adjoint import gradient_of
+from dgraph.engine.adjoint import gradients_of
 from dgraph.engine.builder import Builder
 from dgraph.engine.compiled import Compiled
 from dgraph.engine.evaluation import best_policy
@@ -53,7 +53,7 @@ class Posterior:
             bounds = {"binomial": [value, b.sub(b.one, value)], "poisson": [value], "normal": []}[seen.kind]
             self._checks += [b.apply("negative", bound) for bound in bounds if seen.observed in (0, seen.size)]
         total = b.sum(terms)
-        outputs = [total, *gradient_of(b, total, map(b.input, range(len(self._start))))]
+        outputs = [total, *gradients_of(b, [total], list(map(b.input, range(len(self._start)))))[0]]
         self._programs = [schedule_program(b, outputs, self._checks, careful) for careful in (False, True)]
         self._quick = point_function(b, [b.sum(self._checks), *outputs])
         self._readout = schedule_program(b, [*map(b.input, self.names), *fitted])
