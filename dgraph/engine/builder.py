@@ -14,6 +14,7 @@ from dgraph.engine.operations import Unary, operation, scalar
 
 IN_LOOP, BY_DWELL, VARIABLE, OFTEN_ZERO = 1, 2, 4, 8
 
+_BROADCASTING = frozenset({"add", "sub", "mul"})
 _REDUCE_DWELL = frozenset({"fold", "dot", "first_row", "negative"})
 _SWITCHES = frozenset({"less", "equal", "due", "weight", "negative"})
 _PIECEWISE_CONSTANT = frozenset({"less", "equal", "due", "weight", "negative", "dwells"})
@@ -99,6 +100,9 @@ class Builder:
                 return self.constant(operation(op)(scalar(nodes[a][1]), second))
         if flags & IN_LOOP and flags & BY_DWELL and op not in ("head", "pad"):
             a, b = self._reached(a), self._reached(b)
+            if op in _BROADCASTING:
+                a = self._unspread(a, b)
+                b = self._unspread(b, a)
         if op in _REDUCE_DWELL:
             flags &= ~BY_DWELL
         if op in _PIECEWISE_CONSTANT:
@@ -114,15 +118,17 @@ class Builder:
         hoisted = self.flags[value] & (IN_LOOP | BY_DWELL) == BY_DWELL
         return self.apply("head", value, self.cycle) if hoisted else value
 
+    def _unspread(self, value: int, other: int) -> int:
+        """A value need not be spread over the rows to meet another that has them."""
+        op, narrow, _ = self.nodes[value]
+        return narrow if op == "spread" and self.by_dwell(other) else value
+
     def add(self, a: int, b: int) -> int:
         if a == self.zero or b == self.zero:
             return b if a == self.zero else a
         for one, other in ((a, b), (b, a)):
-            op, x, y = self.nodes[one]
-            if op == "sub" and x == self.zero:
-                return self.sub(other, y)
-            if op == "spread" and self.by_dwell(other) and self.in_loop(other):
-                return self.add(x, other)
+            if (negated := self.negated(one)) is not None:
+                return self.sub(other, negated)
         return self.apply("add", a, b) if a < b else self.apply("add", b, a)
 
     def sub(self, a: int, b: int) -> int:
@@ -165,6 +171,10 @@ class Builder:
 
     def where(self, condition: int, then: int, otherwise: int) -> int:
         return self.add(self.gate(condition, then), self.gate(self.sub(self.one, condition), otherwise))
+
+    def differentiated_as(self, value: int, equal: int) -> int:
+        """`value`, whose derivatives are taken from an `equal` value that is never computed."""
+        return self.apply("as", value, self.static(equal))
 
     def by_dwell(self, value: int) -> bool:
         return bool(self.flags[value] & BY_DWELL)

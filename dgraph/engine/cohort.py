@@ -141,8 +141,7 @@ class Cohort:
                     onward = [(branch.target, lower(branch.probability)) for branch in node.branches]
                     paid = {} if node.kind == "state" else {o: lower(e) for o, e in node.outcomes.items()}
                 payments += [(outcome, mass, amount) for outcome, amount in paid.items()]
-                for target, probability in onward:
-                    flow = b.mul(mass, probability)
+                for target, flow in self._flows(group[0], mass, onward):
                     if self.structure.nodes[target].kind != "state":
                         through[target] = b.add(through[target], flow)
                     elif target in self.tunnels and target == group[0]:
@@ -155,6 +154,31 @@ class Cohort:
             if (cap := self.caps[state]) is not None and cap != self.timing.cycles:
                 following[state] = b.apply("cap", following[state], b.static(cap + 1))
         return following, payments
+
+    def _flows(self, state: NodeId, mass: int, onward: list[tuple[NodeId, int]]) -> list[tuple[NodeId, int]]:
+        """The mass that takes each branch.
+
+        One way out of a tunnel is differentiated as what the other branches leave, which spares a third of the work
+        on the rows. It must have a probability of the form 1 - x, whose rounding is then no finer than a remainder's.
+        """
+        b, nodes = self.builder, self.structure.nodes
+        flows = [(target, b.mul(mass, probability)) for target, probability in onward]
+        if not b.by_dwell(mass) or not self._conserving[state]:
+            return flows
+        leaves = [nodes[target].kind == "state" and target != state for target, _ in onward]
+        for index, (target, probability) in enumerate(onward):
+            if leaves[index] and b.by_dwell(probability) and b.nodes[probability][:2] == ("sub", b.one):
+                # Rows that go on are summed as they stand, so that their two adjoints meet before any product.
+                sums = [b.fold(f) if out else b.apply("fold", f) for (_, f), out in zip(flows, leaves, strict=True)]
+                own = sums.pop(index)
+                flows[index] = target, b.differentiated_as(own, b.sub(b.fold(mass), b.sum(sums)))
+                break
+        return flows
+
+    @cached_property
+    def _conserving(self) -> dict[NodeId, bool]:
+        """For each tunnel, whether its branches sum to 1 whatever the values, and so in a derivative too."""
+        return {s: all(n.sums_to_one() for n in self.structure.moves([s]) if n.branches) for s in self.tunnels}
 
     @cached_property
     def loop(self) -> int:

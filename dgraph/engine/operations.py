@@ -161,6 +161,10 @@ def _later_rows(rows: np.ndarray, _: Any) -> np.ndarray:
     return rows[1:]
 
 
+def _itself(value: Any, _: Any) -> Any:
+    return value
+
+
 def add_forwards(total: Any, term: Any) -> Any:
     """Add a cycle's term to a loop's total, in place."""
     if term is not ZERO:
@@ -226,6 +230,7 @@ PLAIN: dict[str, Operation] = {
     "uncap": _uncap,
     "first_row": _first_row,
     "later_rows": _later_rows,
+    "as": _itself,
 }
 IN_PLACE: dict[str, Operation] = {
     "add": operator.iadd,

@@ -19,6 +19,8 @@ def partials(b: Builder, value: int, g: int) -> Iterator[tuple[int, Callable[[],
     elif op == "mul" and x == y:
         yield x, lambda: b.mul(g, b.add(x, x))
     elif op in ("mul", "dot"):
+        # A tunnel's rows come last, as their share can then overwrite `g`.
+        x, y = (y, x) if b.by_dwell(x) and not b.by_dwell(y) else (x, y)
         yield x, lambda: b.mul(g, y)
         yield y, lambda: b.mul(g, x)
     elif op == "div":
@@ -44,6 +46,8 @@ def partials(b: Builder, value: int, g: int) -> Iterator[tuple[int, Callable[[],
         yield y, lambda: b.apply("later_rows", g)
     elif op == "cap":
         yield x, lambda: b.apply("uncap", g, b.cycle)
+    elif op == "as":
+        yield b.nodes[y][1], lambda: g
     elif op == "spread":
         yield x, lambda: g
     else:

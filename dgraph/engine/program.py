@@ -12,7 +12,7 @@ from dgraph.engine.operations import ONE, ZERO, Operation, scalar
 Instruction = tuple[Operation, int, int, int]
 
 _BLOCK = 8192
-_BLOCK_BYTES = 48 << 20
+_BLOCK_BYTES = 32 << 20
 _TUNNEL_CELLS = 96_000
 NEGLIGIBLE = 1e-15
 NOT_FINITE = -1

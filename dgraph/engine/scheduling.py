@@ -1,5 +1,6 @@
 """Order the values that some outputs need, and give each a register. Nothing else is computed."""
 
+import functools
 import operator
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -13,6 +14,7 @@ from dgraph.engine.program import CycleLoop, Instruction, Program
 from dgraph.model.structure import children_first
 
 _RESULTS = ("total", "series", "final", "unfinished")
+_SET = ("cycle", "carry")
 _GIVEN = ("constant", "static", "input")
 
 
@@ -24,6 +26,7 @@ class _Needs:
     hoisted: set[int] = field(default_factory=set)
     carries: set[int] = field(default_factory=set)
     saved: set[int] = field(default_factory=set)
+    restored: set[int] = field(default_factory=set)
     results: list[int] = field(default_factory=list)
 
 
@@ -79,7 +82,7 @@ def _most_held_by_loops(b: Builder, order: list[int], loops: dict[int, _Needs], 
     for value in order:
         if needs := loops.get(value):
             depth = _depth(b, value)
-            arrays = sum(depth * (depth + 1) // 2 if b.by_dwell(carry) else depth for carry in needs.saved)
+            arrays = sum(depth * (depth + 1) // 2 if b.by_dwell(saved) else depth for saved in needs.saved)
             arrays += len(needs.carries) + len(needs.results)
             released[last_reader[value]] += arrays
             held += arrays
@@ -104,6 +107,7 @@ def _needed(b: Builder, outputs: Iterable[int]) -> tuple[set[int], dict[int, _Ne
     outer: set[int] = set()
     loops: dict[int, _Needs] = defaultdict(_Needs)
     pending: list[tuple[int | None, int]] = [(None, value) for value in outputs]
+    worth_saving = functools.cache(lambda loop: _worth_saving(b, b.nodes[loop][1]))
     while pending:
         within, value = pending.pop()
         op, x, y = b.nodes[value]
@@ -112,7 +116,8 @@ def _needed(b: Builder, outputs: Iterable[int]) -> tuple[set[int], dict[int, _Ne
             if value in needs.body:
                 continue
             needs.body.add(value)
-            if op == "carry" and loop.reverses is not None:
+            if loop.reverses is not None and (op == "carry" or value in worth_saving(loop.reverses)):
+                needs.restored.add(value)
                 loops[loop.reverses].saved.add(value)
                 pending.append((loop.reverses, value))
             elif op in ("carry", "cocarry"):
@@ -137,17 +142,28 @@ def _needed(b: Builder, outputs: Iterable[int]) -> tuple[set[int], dict[int, _Ne
     return outer, loops
 
 
+def _worth_saving(b: Builder, forward: Loop) -> set[int]:
+    """What a backward loop takes from the forward one besides the carries. It recomputes the rest.
+
+    Beside a tunnel's rows, the plain values of a cycle take little room.
+    """
+    if not any(map(b.by_dwell, forward.starts)):
+        return set()
+    step = children_first(forward.nexts, lambda v: b.nodes[v][1:] if b.in_loop(v) and b.nodes[v][0] not in _SET else ())
+    return {value for value in step if not b.by_dwell(value) and value != b.cycle}
+
+
 def _cycle_loop(b: Builder, value: int, loops: dict[int, _Needs], outer: dict[int, int], careful: bool) -> CycleLoop:
     loop: Loop = b.nodes[value][1]
     needs = loops[value]
-    placeholders = sorted(v for v in needs.body if b.nodes[v][0] in ("carry", "cocarry"))
+    placeholders = sorted(needs.carries | needs.restored)
     carries = sorted(needs.carries)
     nexts = [loop.nexts[b.nodes[carry][1]] for carry in carries]
     results = {kind: [r for r in needs.results if b.nodes[r][0] == kind] for kind in _RESULTS}
     terms = {total: b.nodes[total][2] for total in results["total"]}
     # A term is added to its total at once, while it is in the cache.
     order = sorted([*needs.body.difference(placeholders, [b.cycle]), *terms], key=lambda v: (terms.get(v, v), v))
-    kept = {*nexts, *(b.nodes[result][2] for result in results["series"])}
+    kept = {*nexts, *needs.saved, *(b.nodes[result][2] for result in results["series"])}
     if loop.remaining is not None:
         kept |= {loop.remaining, *terms.values()}
     given = [b.cycle, *placeholders, *needs.hoisted, *terms]
@@ -170,10 +186,10 @@ def _cycle_loop(b: Builder, value: int, loops: dict[int, _Needs], outer: dict[in
         body=list(map(instruction, order)),
         totals={total: slots[total] for total in terms},
         terms=read("total"),
-        series=read("series") | {-carry: slots[carry] for carry in needs.saved},
+        series=read("series") | {-saved: slots[saved] for saved in needs.saved},
         finals=read("final"),
         unfinished=results["unfinished"],
         remaining=None if loop.remaining is None else slots[loop.remaining],
         forward=None if loop.reverses is None else outer[loop.reverses],
-        restored={-carry: slots[carry] for carry in placeholders if carry not in needs.carries},
+        restored={-saved: slots[saved] for saved in needs.restored},
     )
