@@ -100,11 +100,14 @@ class Compiled:
         b = self.builder
         return b.sum(b.mul(b.constant(weight), outcomes.get(name, b.zero)) for name, weight in weights.items())
 
-    def program(self, key: Hashable, outputs: Callable[[], Sequence[int]], careful: bool = False) -> Program:
+    def program(
+        self, key: Hashable, outputs: Callable[[], Sequence[int]], careful: bool = False, stages: int = 1
+    ) -> Program:
         """The program for some values and all the checks, kept under `key`."""
         with _LOCK, collector_paused():
             if (key, careful) not in self._programs:
-                self._programs[key, careful] = schedule_program(self.builder, outputs(), list(self.checks), careful)
+                program = schedule_program(self.builder, outputs(), list(self.checks), careful, stages)
+                self._programs[key, careful] = program
             return self._programs[key, careful]
 
 

@@ -63,10 +63,11 @@ def slopes_of(model: Model, form: Compiled, weights: Mapping[str, float], inputs
     def outputs() -> list[int]:
         # The value comes too: where it is undefined, its derivatives can still look finite.
         values = [form.weighted(strategy, weights) for strategy in form.strategies]
-        return [slope for row in gradients_of(b, values, list(map(b.input, names))) for slope in row] + values
+        gradients = gradients_of(b, values, list(map(b.input, names)))
+        return [slope for by_strategy in zip(*gradients, strict=True) for slope in by_strategy] + values
 
-    key = ("slopes", tuple(weights.items()), names)
-    results, failed = form.program(key, outputs).run(inputs)
+    key, strategies = ("slopes", tuple(weights.items()), names), len(form.strategies)
+    results, failed = form.program(key, outputs, stages=strategies).run(inputs)
     if list(failed) == [NOT_FINITE]:
         doubtful = failed[NOT_FINITE]
         inputs = {name: value[doubtful] if np.ndim(value) else value for name, value in inputs.items()}
@@ -75,7 +76,7 @@ def slopes_of(model: Model, form: Compiled, weights: Mapping[str, float], inputs
         results[:, doubtful], failed = form.program(key, outputs, careful=True).run(inputs)
     if failed:
         raise invalid_values(form, inputs, failed)
-    return results[: -len(form.strategies)].reshape(len(form.strategies), len(names), results.shape[1])
+    return results[:-strategies].reshape(len(names), strategies, results.shape[1]).swapaxes(0, 1)
 
 
 def best_policy(model: Model, point: Inputs, wtp: float | None = None) -> dict[NodeId, int]:

@@ -33,8 +33,9 @@ def weighted_rows(b: Builder, start: Vector, matrix: Matrix, weights: Sequence[f
     """The sum over t of ``weights[t] * start * matrix**t``, by Estrin's scheme.
 
     Counting rules repeat their weights, so equal halves are computed once and the work grows as log(cycles).
-    Row 0 stands apart, as its weight breaks the pattern.
     """
+    # A few steps of Horner's rule cost less than the last two squarings.
+    longest_step = max(1, _half(len(weights)) // 4)
 
     @functools.cache
     def power(exponent: int) -> Matrix:
@@ -44,12 +45,22 @@ def weighted_rows(b: Builder, start: Vector, matrix: Matrix, weights: Sequence[f
     def rows(part: tuple[float, ...]) -> Vector:
         if len(part) == 1:
             return {state: b.mul(b.constant(part[0]), mass) for state, mass in start.items() if part[0]}
-        half = 1 << (len(part) - 1).bit_length() - 1
-        return _times(b, rows(part[half:]), power(half), rows(part[:half]))
+        step = min(_half(len(part)), longest_step)
+        return _times(b, rows(part[step:]), power(step), rows(part[:step]))
 
-    return (
-        _times(b, rows(tuple(weights[1:])), matrix, rows((weights[0],))) if len(weights) > 1 else rows(tuple(weights))
-    )
+    first, *later = weights
+    if not later:
+        return rows((first,))
+    # Row 0 breaks the pattern. It is weighed as row 2 and then corrected, unless that would cancel digits.
+    if len(later) > 1 and 0 < later[1] <= 2 * first:
+        regular, excess = rows((later[1], *later)), rows((first - later[1],))
+        return regular | {state: b.add(regular[state], mass) for state, mass in excess.items()}
+    return _times(b, rows(tuple(later)), matrix, rows((first,)))
+
+
+def _half(length: int) -> int:
+    """The largest power of 2 below `length`, or 0."""
+    return (1 << (length - 1).bit_length()) // 2
 
 
 def endless_rows(b: Builder, start: Vector, matrix: Matrix, leaks: Vector) -> tuple[Vector, Vector]:

@@ -30,8 +30,13 @@ class _Needs:
     results: list[int] = field(default_factory=list)
 
 
-def schedule_program(b: Builder, outputs: Sequence[int], checks: Sequence[int] = (), careful: bool = False) -> Program:
-    """A program for `outputs` and `checks`. A careful one takes 0 times an undefined value as 0."""
+def schedule_program(
+    b: Builder, outputs: Sequence[int], checks: Sequence[int] = (), careful: bool = False, stages: int = 1
+) -> Program:
+    """A program for `outputs` and `checks`. A careful one takes 0 times an undefined value as 0.
+
+    The outputs are dealt in turn to `stages` that run one after another, so that fewer arrays are held at a time.
+    """
     outer, loops = _needed(b, [*checks, *outputs])
 
     def operands(value: int) -> Iterable[int]:
@@ -41,7 +46,9 @@ def schedule_program(b: Builder, outputs: Sequence[int], checks: Sequence[int] =
         return () if op in _GIVEN else (x,) if op in _RESULTS else (x, y)
 
     given = sorted(value for value in outer if b.nodes[value][0] in _GIVEN)
-    ordered = _ordered(b, outer, loops, operands)
+    ordered = sorted(outer) if stages == 1 else _in_stages(checks, outputs, stages, operands)
+    if loops:
+        ordered = _with_loops(b, ordered, loops, operands)
     order = [value for value in ordered if b.nodes[value][0] not in _GIVEN]
     emitter = Emitter(b, order, operands, [-1, *given], {*outputs, *checks}, careful)
     slots, size = emitter.slots, emitter.size
@@ -91,16 +98,21 @@ def _most_held_by_loops(b: Builder, order: list[int], loops: dict[int, _Needs], 
     return most
 
 
-def _ordered(b: Builder, outer: set[int], loops: dict[int, _Needs], operands: Operands) -> list[int]:
+def _in_stages(checks: Sequence[int], outputs: Sequence[int], stages: int, operands: Operands) -> list[int]:
+    done: dict[int, None] = {}
+    for part in (checks, *(outputs[stage::stages] for stage in range(stages))):
+        done |= dict.fromkeys(sorted(children_first(part, lambda value: () if value in done else operands(value))))
+    return list(done)
+
+
+def _with_loops(b: Builder, order: list[int], loops: dict[int, _Needs], operands: Operands) -> list[int]:
     """Ids are in order already, except that a loop must wait for everything that its results use.
 
     A backward loop follows its forward loop at once, so that only one chain's cycles are kept at a time.
     """
-    if not loops:
-        return sorted(outer)
     pairs = [(forward, loop) for loop in sorted(loops) if (forward := b.nodes[loop][1].reverses) is not None]
     first = [result for pair in pairs for loop in pair for result in loops[loop].results]
-    return children_first([*first, *sorted(outer)], operands)
+    return children_first([*first, *order], operands)
 
 
 def _needed(b: Builder, outputs: Iterable[int]) -> tuple[set[int], dict[int, _Needs]]:
