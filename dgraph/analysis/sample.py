@@ -13,7 +13,8 @@ from dgraph.analysis.policies import expand_policies
 from dgraph.analysis.results import strategy_labels
 from dgraph.analysis.sampling import Groups
 from dgraph.analysis.stated import with_conventions
-from dgraph.engine.evaluation import expected, weigh
+from dgraph.engine.evaluation import expected, slopes, weigh
+from dgraph.engine.faults import InvalidValues
 from dgraph.model.arguments import objective_weights, outcome_weights, strategy_index, structure_of
 from dgraph.model.core import Model
 from dgraph.model.distribution import tail_of
@@ -59,6 +60,26 @@ class PSA:
         frame = pd.DataFrame(values.T, self.draws.index, strategy_labels(self.model), copy=False)
         return with_conventions(frame, self.model, self.model.values)
 
+    def gradient(self, outcome: str, *, wtp: float | None = None) -> pd.DataFrame:
+        """Exact derivatives of an outcome, or of ``"net_benefit"``, at every draw.
+
+        The columns are by parameter and then by strategy.
+
+        Examples
+        --------
+        >>> dg.psa(dg.load("sick_sicker"), 1000, seed=1).gradient("cost")["r_HS1"].shape
+        (1000, 4)
+        """
+        model = self.model
+        try:
+            found = slopes(model, outcome_weights(model, outcome, wtp), self._inputs(), self._policy)
+        except InvalidValues as error:
+            count = f"{error.invalid.sum():,} of {len(self.draws):,} draws"
+            raise ModelError(f"{count} have no gradient. In draw {error.invalid.argmax()}: {error}") from None
+        columns = pd.MultiIndex.from_product([list(model.values), model.strategies], names=["parameter", "strategy"])
+        frame = pd.DataFrame(found.T.reshape(len(self.draws), -1), self.draws.index, columns, copy=False)
+        return with_conventions(frame, model, model.values)
+
     def summary(
         self,
         outcome: str | Callable[..., Any] | None = None,
@@ -86,8 +107,11 @@ class PSA:
     def _by_policy(self) -> "PSA":
         """The same draws for every policy. Another price, or more information, may change a later decision too."""
         compared = expand_policies(self.model)
-        inputs = {**compared.values, **{name: self.draws[name].to_numpy() for name in self.draws}}
-        return replace(self, model=compared, _outcomes=expected(compared, inputs), _policy={})
+        return replace(self, model=compared, _outcomes=expected(compared, self._inputs()), _policy={})
+
+    def _inputs(self) -> dict[str, Any]:
+        """Every parameter: its draws, or its fixed value."""
+        return {**self.model.values, **{name: self.draws[name].to_numpy() for name in self.draws}}
 
     def _objective(self, wtp: float | None) -> np.ndarray:
         """Strategies by draws: what is maximised."""

@@ -51,9 +51,7 @@ class Emitter:
     def _spent(self, operand: int, value: int) -> bool:
         b = self.b
         return (
-            operand in self._private
-            and self.last_reader[operand] == value
-            and b.by_dwell(operand) == b.by_dwell(value)
+            operand in self._private and self.last_reader[operand] == value and b.by_dwell(operand) == b.by_dwell(value)
         )
 
     def instruction(self, value: int) -> Instruction:

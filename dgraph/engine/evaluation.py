@@ -70,10 +70,12 @@ def slopes_of(model: Model, form: Compiled, weights: Mapping[str, float], inputs
     results, failed = form.program(key, outputs, stages=strategies).run(inputs)
     if list(failed) == [NOT_FINITE]:
         doubtful = failed[NOT_FINITE]
-        inputs = {name: value[doubtful] if np.ndim(value) else value for name, value in inputs.items()}
-        expected_of(model, form, inputs)
+        theirs = {name: value[doubtful] if np.ndim(value) else value for name, value in inputs.items()}
+        expected_of(model, form, theirs)
         # An undefined slope on a branch that is not taken, or times an exact 0, does not count.
-        results[:, doubtful], failed = form.program(key, outputs, careful=True).run(inputs)
+        results[:, doubtful], _ = form.program(key, outputs, careful=True).run(theirs)
+        undefined = ~np.isfinite(results).all(axis=0)
+        failed = {NOT_FINITE: undefined} if undefined.any() else {}
     if failed:
         raise invalid_values(form, inputs, failed)
     return results[:-strategies].reshape(len(names), strategies, results.shape[1]).swapaxes(0, 1)

@@ -101,7 +101,8 @@ def _most_held_by_loops(b: Builder, order: list[int], loops: dict[int, _Needs], 
 def _in_stages(checks: Sequence[int], outputs: Sequence[int], stages: int, operands: Operands) -> list[int]:
     done: dict[int, None] = {}
     for part in (checks, *(outputs[stage::stages] for stage in range(stages))):
-        done |= dict.fromkeys(sorted(children_first(part, lambda value: () if value in done else operands(value))))
+        needed = children_first(part, lambda value: () if value in done else operands(value))
+        done.update(dict.fromkeys(sorted(needed)))
     return list(done)
 
 

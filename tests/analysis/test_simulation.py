@@ -130,3 +130,29 @@ def test_a_long_run_shows_progress_on_a_terminal(monkeypatch, capsys):
     monkeypatch.setenv("TERM", "xterm")
     dg.psa(dg.load("launois"), 40_000, seed=1)
     assert "Sampling" in capsys.readouterr().err
+
+
+def test_the_gradient_at_every_draw():
+    params, p, price = declared(p=0.5, price=10)
+    model = options(params, {"cost": "cost", "effect": "gain"}, A={"cost": price * p**2}, B={"cost": price, "gain": p})
+    result = dg.psa(model, values={"price": 20}, draws={"p": [0.25, 0.5, 1]})
+    slopes = result.gradient("cost")
+    assert slopes["p"].to_dict("list") == {"A": [10, 20, 40], "B": [0, 0, 0]}
+    assert slopes["price"].to_dict("list") == {"A": [0.0625, 0.25, 1], "B": [1, 1, 1]}
+    assert result.gradient("net_benefit", wtp=7)["p"].to_dict("list") == {"A": [-10, -20, -40], "B": [7, 7, 7]}
+    with pytest.raises(dg.ModelError, match="'cots'"):
+        result.gradient("cots")
+
+
+def test_the_gradient_holds_later_decisions_as_the_draws_do():
+    params, x = declared(x=2)
+    later = dg.decision("Later", {"risk": dg.leaf("Risk", v=3 * x), "sure": dg.leaf("Sure", v=1)})
+    result = dg.psa(dg.Model(dg.step("Wait", later), params, maximize="v"), draws={"x": [2, -5]})
+    assert result.gradient("v")["x"].iloc[:, 0].tolist() == [3, 3]
+
+
+def test_a_draw_with_no_derivative_is_shown():
+    params, x = declared(x=1)
+    result = dg.psa(dg.Model(dg.leaf("End", v=x**0.5), params), draws={"x": [4, 0, 1]})
+    with pytest.raises(dg.ModelError, match=r"1 of 3 draws have no gradient\. In draw 1: .*derivative does not exist"):
+        result.gradient("v")

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+import sympy
 
 import dgraph as dg
 from dgraph.engine.evaluation import expected, slopes
 from tests.support import random_models as models
+from tests.support.small import coin
 
 OUTCOMES = ("cost", "gain")
 
@@ -84,3 +86,26 @@ def test_a_batch_equals_its_draws_one_by_one(seed):
         alone = {name: column[i] for name, column in draws.items()}
         np.testing.assert_allclose(together[0][:, :, i], dg.evaluate(model, alone), rtol=1e-13)
         np.testing.assert_allclose(together[1][:, :, i], dg.gradient(model, "cost", alone), rtol=1e-11, atol=1e-13)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("clocks", ["", "t", "tk"])
+def test_strategies_that_share_a_chain(seed, clocks):
+    def strategies(chain):
+        options = {
+            "Whole": chain,
+            "Alike": dg.step("Fee", chain, cost=7),
+            "Part": coin(sympy.Symbol("a"), chain, dg.leaf("Out")),
+            "Chosen": dg.decision("Later", {"dear": dg.leaf("Dear", cost=10**6), "chain": chain}),
+            "Refused": dg.decision("Later", {"chain": chain, "free": dg.leaf("Free", cost=-1)}),
+        }
+        return dg.decision("Strategy", options)
+
+    def part(v, outcome):
+        return v["a"] * naive(v, outcome)
+
+    model, naive = models.chain(seed, clocks, above=strategies, minimize="cost")
+    for name, found in dg.gradient(model, "cost").items():
+        whole = models.slope(naive, model, "cost", name)
+        wanted = [whole, whole, models.slope(part, model, "cost", name), whole, 0]
+        assert list(found) == pytest.approx(wanted, rel=1e-11, abs=1e-11), name

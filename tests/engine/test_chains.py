@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import pytest
 import sympy
 
@@ -168,3 +170,22 @@ def test_results_state_their_conventions():
     ):
         assert "24 cycles of 1/12 year" in dg.conventions(result)
         assert "discounted at r = 0.05 a year; counted at the end" in dg.conventions(result)
+
+
+@pytest.mark.parametrize("cycles", [*range(1, 20), 63, 64, 65, 75, 1200])
+def test_matrix_powers_sum_any_horizon(cycles):
+    stays = [Fraction(99, 100) ** row for row in range(cycles + 1)]
+    uneven = [1 + row * row % 7 for row in range(cycles + 1)]
+    for count, total in (
+        ("start", sum(stays[:-1])),
+        ("end", sum(stays[1:])),
+        ("trapezoid", sum(stays) - (stays[0] + stays[-1]) / 2),
+        (uneven, sum(weight * stay for weight, stay in zip(uneven, stays, strict=True))),
+    ):
+        assert value(dg.Model(life(0.01, cycles=cycles, count=count))) == pytest.approx(float(total), rel=1e-12)
+
+
+def test_a_state_that_is_all_but_empty_after_row_0_keeps_its_digits():
+    states = {"Acute": dg.state({"Acute": 1e-12, "Over": dg.REST}, v=1), "Over": dg.state()}
+    model = dg.Model(dg.markov("Course", states, start="Acute", cycles=40, count="end"))
+    assert value(model) == pytest.approx(1e-12 + 1e-24, rel=1e-14, abs=0)

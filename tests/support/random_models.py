@@ -104,8 +104,11 @@ def tree(seed):
     return dg.Model(built[-1], params_of(values(rng)), outcomes=["cost", "gain"]), naive
 
 
-def chain(seed, clocks="", endless=False, forward_only=False):
-    """As `tree`. The last state absorbs; moves go through a chance node with outcomes."""
+def chain(seed, clocks="", endless=False, forward_only=False, above=lambda chain: chain, **objective):
+    """As `tree`. The last state absorbs; moves go through a chance node with outcomes.
+
+    `above` puts a tree over the chain, of which the naive function knows nothing.
+    """
     rng = random.Random(seed)
     size = rng.randint(2, 4 if not clocks else 5)
     cycles, length = None if endless else rng.choice([1, 2, 3, 6, 11]), rng.choice([1, 0.5, 2])
@@ -177,7 +180,7 @@ def chain(seed, clocks="", endless=False, forward_only=False):
                 break
         return total
 
-    return dg.Model(root, params_of(values(rng)), outcomes=["cost", "gain"]), naive
+    return dg.Model(above(root), params_of(values(rng)), outcomes=["cost", "gain"], **objective), naive
 
 
 def _weights(rule, n):
