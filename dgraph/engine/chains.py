@@ -121,9 +121,10 @@ def _schedule_checks(cohort: Cohort) -> Iterator[tuple[int, Site]]:
         found: user for e, user in users.items() for found in _spans_in_cycles(e, length)
     }.items():
         whole = b.apply("due", cohort.lower(cycles), b.static((1.0, -1e6, 1e6)))
-        clock, every, start, _ = due.args
-        cause = f"the schedule every {float(every):g} from {float(start):g} falls between cycles of {clock}."
-        yield failure(b, whole), Site(user, cause=cause)
+        if (check := failure(b, whole)) != b.zero:
+            clock, every, start, _ = due.args
+            cause = f"the schedule every {float(every):g} from {float(start):g} falls between cycles of {clock}."
+            yield check, Site(user, cause=cause)
 
 
 @lru_cache(maxsize=4096)

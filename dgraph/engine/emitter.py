@@ -2,8 +2,17 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from dgraph.engine.builder import OFTEN_ZERO, Builder
-from dgraph.engine.operations import CAREFUL, IN_PLACE, ROWS_IN_PLACE, SKIPPING, operation
+from dgraph.engine.builder import OFTEN_ZERO, VARIABLE, Builder
+from dgraph.engine.operations import (
+    CAREFUL,
+    IN_PLACE,
+    ROWS_IN_PLACE,
+    SKIPPING,
+    SKIPPING_IN_PLACE,
+    Operation,
+    operation,
+    product_unless_zero,
+)
 from dgraph.engine.program import Instruction
 
 Operands = Callable[[int], Iterable[int]]
@@ -22,16 +31,16 @@ class Emitter:
     ) -> None:
         self.b, self.careful = b, careful
         self.last_reader = {operand: value for value in order for operand in operands(value)}
-        self._plain = plain = set(filter(self._is_plain, order))
-        handing_on = (value for value in order if value not in plain and b.nodes[value][0] not in _ONLY_READING)
-        self._private = plain - kept - {operand for value in handing_on for operand in operands(value)}
         self._allocate(given, order, operands, kept)
-
-    def _is_plain(self, value: int) -> bool:
-        """Arithmetic that is never skipped, so that its result is an array of its own."""
-        b = self.b
-        op, x, y = b.nodes[value]
-        return op in IN_PLACE and (b.by_dwell(value) or not (b.flags[x] | b.flags[y]) & OFTEN_ZERO)
+        self._arithmetic: dict[int, Instruction] = {}
+        # The values so far whose arrays nothing else refers to.
+        self._private: set[int] = set()
+        for value in order:
+            if (op := b.nodes[value][0]) in IN_PLACE:
+                if self._emit_arithmetic(value) and value not in kept:
+                    self._private.add(value)
+            elif op not in _ONLY_READING:
+                self._private.difference_update(operands(value))
 
     def _allocate(self, given: Sequence[int], order: Sequence[int], operands: Operands, kept: set[int]) -> None:
         """Reuse a register once its value has been read for the last time, which keeps arrays in the cache."""
@@ -54,17 +63,36 @@ class Emitter:
             operand in self._private and self.last_reader[operand] == value and b.by_dwell(operand) == b.by_dwell(value)
         )
 
+    def _emit_arithmetic(self, value: int) -> bool:
+        """Make its instruction, and say whether the result has an array of its own."""
+        b = self.b
+        op, x, y = b.nodes[value]
+        if op in ("add", "mul") and self._spent(y, value) and not self._spent(x, value):
+            x, y = y, x
+        spent, own = self._spent(x, value), True
+        function: Operation
+        if self.careful and op in CAREFUL:
+            function = CAREFUL[op]
+        elif b.by_dwell(value):
+            function = ROWS_IN_PLACE[op] if spent else operation(op)
+        elif op not in SKIPPING or not (b.flags[x] | b.flags[y]) & OFTEN_ZERO:
+            function = IN_PLACE[op] if spent else operation(op)
+        elif op == "mul" and b.flags[x] & b.flags[y] & VARIABLE:
+            function = SKIPPING_IN_PLACE[op] if spent else product_unless_zero
+        else:
+            # A skipped operation hands an operand on as its result.
+            function = SKIPPING_IN_PLACE[op] if spent and op == "add" else SKIPPING[op]
+            own = spent and self._spent(y, value)
+            self._private -= {x, y}
+        self._arithmetic[value] = function, self.slots[value], self.slots[x], self.slots[y]
+        return own
+
     def instruction(self, value: int) -> Instruction:
+        if value in self._arithmetic:
+            return self._arithmetic[value]
         op, x, y = self.b.nodes[value]
         if self.careful and op in CAREFUL:
             function = CAREFUL[op]
-        elif value in self._plain:
-            if op in ("add", "mul") and self._spent(y, value) and not self._spent(x, value):
-                x, y = y, x
-            in_place = ROWS_IN_PLACE if self.b.by_dwell(value) else IN_PLACE
-            function = in_place[op] if self._spent(x, value) else operation(op)
-        elif op in SKIPPING and not self.b.by_dwell(value):
-            function = SKIPPING[op]
         else:
-            function = operation(op)
+            function = SKIPPING[op] if op in SKIPPING and not self.b.by_dwell(value) else operation(op)
         return function, self.slots[value], self.slots[x], self.slots[y]

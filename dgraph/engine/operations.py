@@ -199,6 +199,25 @@ def _skipping_mul(a: Any, b: Any) -> Any:
     return ZERO if a is ZERO or b is ZERO else b if a is ONE else a if b is ONE else a * b
 
 
+def _skipping_iadd(a: Any, b: Any) -> Any:
+    if a is ZERO or b is ZERO:
+        return b if a is ZERO else a
+    a += b
+    return a
+
+
+def product_unless_zero(a: Any, b: Any) -> Any:
+    """Unlike a skipping product, it never hands an array on."""
+    return ZERO if a is ZERO or b is ZERO else a * b
+
+
+def _skipping_imul(a: Any, b: Any) -> Any:
+    if a is ZERO or b is ZERO:
+        return ZERO
+    a *= b
+    return a
+
+
 def _skipping_gate(condition: Any, value: Any) -> Any:
     return ZERO if condition is ZERO else value if condition is ONE else _gate(condition, value)
 
@@ -246,6 +265,7 @@ SKIPPING: dict[str, Operation] = {
     "mul": _skipping_mul,
     "gate": _skipping_gate,
 }
+SKIPPING_IN_PLACE: dict[str, Operation] = {"add": _skipping_iadd, "mul": _skipping_imul}
 
 
 def operation(op: str | Unary) -> Operation:

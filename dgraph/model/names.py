@@ -19,18 +19,24 @@ _DISTINCT_WORDS = frozenset({"qaly", "daly", "haly", "qale", "cost", "lost", "cu
 def check_symbols(structure: Structure, params: Params) -> None:
     """Every symbol is a declared parameter, or a clock inside a chain."""
     declared = {parameter.symbol for parameter in params.values()}
+    checked: set[sympy.Expr] = set()
 
     def check(node: NodeId, expressions: Iterable[sympy.Expr], allowed: Collection[sympy.Symbol]) -> None:
         for expression in expressions:
-            for symbol in symbols_in(expression):
-                if symbol not in allowed:
-                    raise structure.error(node, _why_not(symbol, params))
+            if expression not in checked:
+                checked.add(expression)
+                for symbol in symbols_in(expression):
+                    if symbol not in allowed:
+                        raise structure.error(node, _why_not(symbol, params))
 
     for node in structure.tree():
         check(node.id, node.expressions(), declared)
-    with_clocks = declared | CLOCKS
-    for chain, entry in {chain: entry for entry, chain in structure.chains.items()}.items():
+    entries = {chain: entry for entry, chain in structure.chains.items()}
+    for chain, entry in entries.items():
         check(entry, chain.timing.rates(), declared)
+    # These come last, so that no expression that passes here is skipped where clocks are refused.
+    with_clocks = declared | CLOCKS
+    for chain in entries:
         for node in structure.moves(chain.states):
             check(node.id, node.expressions(), with_clocks)
 

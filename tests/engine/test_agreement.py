@@ -109,3 +109,17 @@ def test_strategies_that_share_a_chain(seed, clocks):
         whole = models.slope(naive, model, "cost", name)
         wanted = [whole, whole, models.slope(part, model, "cost", name), whole, 0]
         assert list(found) == pytest.approx(wanted, rel=1e-11, abs=1e-11), name
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("clocks", ["s", "sk"])
+def test_a_batch_with_schedules(seed, clocks):
+    """In a batch, arithmetic overwrites arrays, and hands them on in the cycles where nothing is due."""
+    model, naive = models.chain(seed, clocks)
+    draws = dict(zip(models.NAMES, np.random.default_rng(seed).uniform(0.1, 0.9, (4, 3)), strict=True))
+    result = dg.psa(model, draws=draws)
+    last = model.with_values(dict(result.draws.iloc[-1]))
+    for outcome in OUTCOMES:
+        assert result.outcome(outcome).iloc[-1].item() == close(naive(models.precise(last), outcome))
+    for (name, _), slope in result.gradient("cost").iloc[-1].items():
+        assert slope == close(models.slope(naive, last, "cost", name), 1e-11), name

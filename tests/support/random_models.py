@@ -16,6 +16,9 @@ class Symbols:
     def __init__(self):
         self.v, self.t, self.k = {name: sympy.Symbol(name) for name in [*NAMES, "r"]}, dg.cycle, dg.dwell
 
+    def due(self, every):
+        return dg.schedule(dg.cycle, every=every, start=0)
+
 
 class Numbers:
     exp, minimum = mpmath.exp, min
@@ -23,9 +26,12 @@ class Numbers:
     def __init__(self, v, t=0, k=0):
         self.v, self.t, self.k = v, t, k
 
+    def due(self, every):
+        return int(self.t % every == 0)
+
 
 def share(rng, clocks=""):
-    """A function of the parameters that lies within (0, 1)."""
+    """A function of the parameters within [0, 1]. `clocks` may hold t (cycle), k (dwell) and s (schedules)."""
     x, y, number = rng.choice(NAMES), rng.choice(NAMES), rng.randint(1, 9) / 10
     kinds = [
         lambda e: e.v[x],
@@ -38,6 +44,7 @@ def share(rng, clocks=""):
     kinds += [lambda e: e.v[x] / (1 + e.v[y] * e.t)] * 3 * ("t" in clocks)
     kinds += [lambda e: e.v[x] ** (1 + e.k), lambda e: type(e).exp(-e.v[y] * e.k - e.v[x])] * 2 * ("k" in clocks)
     kinds += [lambda e: e.v[x] / (1 + e.t - e.k)] * 2 * (clocks == "tk")
+    kinds += [lambda e: e.v[x] * e.due(2), lambda e: e.due(3), lambda e: 1 - e.v[x] * e.due(3)] * 3 * ("s" in clocks)
     return rng.choice(kinds)
 
 
