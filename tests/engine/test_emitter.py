@@ -1,0 +1,17 @@
+import numpy as np
+import pytest
+
+from dgraph.engine.builder import Builder
+from dgraph.engine.scheduling import schedule_program
+
+
+@pytest.mark.parametrize(("op", "limit"), [("mul", 2.0), ("add", 0.0)])
+def test_an_array_handed_on_by_a_skipped_operation_is_not_overwritten(op, limit):
+    b = Builder()
+    x = b.input("x")
+    square = b.mul(x, x)
+    # Times 1, or plus 0.
+    handed_on = b.apply(op, square, b.apply("less", b.one, b.input("limit")))
+    later = b.add(square, x)
+    results, _ = schedule_program(b, [b.sub(later, handed_on)]).run({"x": np.array([2.0, 3.0]), "limit": limit})
+    assert results.tolist() == [[2, 3]]
