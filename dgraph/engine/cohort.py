@@ -169,7 +169,10 @@ class Cohort:
         for index, (target, probability) in enumerate(onward):
             if leaves[index] and b.by_dwell(probability) and b.nodes[probability][:2] == ("sub", b.one):
                 # Rows that go on are summed as they stand, so that their two adjoints meet before any product.
-                sums = [b.fold(f) if out else b.apply("fold", f) for (_, f), out in zip(flows, leaves, strict=True)]
+                sums = [
+                    b.fold(flow) if out or flow == b.zero else b.apply("fold", flow)
+                    for (_, flow), out in zip(flows, leaves, strict=True)
+                ]
                 own = sums.pop(index)
                 flows[index] = target, b.differentiated_as(own, b.sub(b.fold(mass), b.sum(sums)))
                 break

@@ -3,17 +3,9 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from dgraph.engine.builder import OFTEN_ZERO, VARIABLE, Builder
-from dgraph.engine.operations import (
-    CAREFUL,
-    IN_PLACE,
-    ROWS_IN_PLACE,
-    SKIPPING,
-    SKIPPING_IN_PLACE,
-    Operation,
-    operation,
-    product_unless_zero,
-)
+from dgraph.engine.operations import Operation, operation
 from dgraph.engine.program import Instruction
+from dgraph.engine.shortcuts import CAREFUL, IN_PLACE, ROWS_IN_PLACE, SKIPPING, SKIPPING_IN_PLACE, product_unless_zero
 
 Operands = Callable[[int], Iterable[int]]
 # These never hand an operand on, or a view of it, as their result.

@@ -9,12 +9,13 @@ from typing import Any
 
 from dgraph.engine.builder import Builder, Loop
 from dgraph.engine.emitter import Emitter, Operands
-from dgraph.engine.operations import add_backwards, add_forwards, scalar
+from dgraph.engine.operations import scalar
 from dgraph.engine.program import CycleLoop, Instruction, Program
+from dgraph.engine.shortcuts import add_backwards, add_forwards
 from dgraph.model.structure import children_first
 
 _RESULTS = ("total", "series", "final", "unfinished")
-_SET = ("cycle", "carry")
+_PLACEHOLDERS = ("cycle", "carry")
 _GIVEN = ("constant", "static", "input")
 
 
@@ -162,7 +163,9 @@ def _worth_saving(b: Builder, forward: Loop) -> set[int]:
     """
     if not any(map(b.by_dwell, forward.starts)):
         return set()
-    step = children_first(forward.nexts, lambda v: b.nodes[v][1:] if b.in_loop(v) and b.nodes[v][0] not in _SET else ())
+    step = children_first(
+        forward.nexts, lambda v: b.nodes[v][1:] if b.in_loop(v) and b.nodes[v][0] not in _PLACEHOLDERS else ()
+    )
     return {value for value in step if not b.by_dwell(value) and value != b.cycle}
 
 

@@ -99,3 +99,11 @@ def test_a_power_that_is_steep_at_a_parameters_own_zero_is_refused():
     )
     with pytest.raises(dg.ModelError, match="derivative does not exist"):
         dg.gradient(model, "v")
+
+
+def test_a_tunnel_with_a_branch_that_is_never_taken():
+    params, rate = declared(rate=0.5)
+    moves = {"Worse": 1 - rate ** (dg.dwell + 1), "Sick": 0, "Well": dg.REST}
+    states = {"Sick": dg.state(moves), "Worse": dg.state(v=1), "Well": dg.state()}
+    model = dg.Model(dg.markov("Illness", states, start="Sick", cycles=2, count="end"), params)
+    assert dg.gradient(model, "v")["rate"].item() == pytest.approx(-2)
