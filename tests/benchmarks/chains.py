@@ -18,9 +18,10 @@ def ladder(states, cycles):
 
 
 def main():
-    base, wide, long, both = seconds(
-        ladder(100, 120), ladder(1000, 120), ladder(100, 1200), ladder(1000, 1200), repeats=3
-    )
+    # Each is repeated to last about as long as the largest. A short run would catch the machine's fast spells.
+    cases = [(ladder(100, 120), 100), (ladder(1000, 120), 10), (ladder(100, 1200), 10), (ladder(1000, 1200), 1)]
+    times = seconds(*(lambda run=run, n=n: [run() for _ in range(n)] for run, n in cases))
+    base, wide, long, both = (time / n for time, (_, n) in zip(times, cases, strict=True))
     report("Ten times the states: time", wide / base, f"{base * 1e3:.1f} ms and {wide * 1e3:.0f} ms", at_most=13)
     report("Ten times the cycles: time", long / base, f"{long * 1e3:.0f} ms", at_most=13)
     report("Ten times both: time", both / base, f"{both:.2f} s", at_most=130)
