@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from dgraph.engine.builder import VARIABLE, Builder, Loop
 from dgraph.engine.partials import partials
+from dgraph.model.structure import children_first
 
 _LEAVES = ("input", "carry")
 # Values, each with its adjoint.
@@ -108,16 +109,8 @@ def _total(b: Builder, loop: int, value: int) -> int:
 
 
 def _carries_behind(b: Builder, loop: Loop, values: list[int]) -> list[int]:
-    seen, carries = set(values), []
-    pending = list(seen)
-    for value in pending:
-        op, x, y = b.nodes[value]
-        if not b.in_loop(value) or op == "cycle":
-            continue
-        if op == "carry":
-            carries.append(value)
-        for operand in [loop.nexts[x]] if op == "carry" else [x, y]:
-            if operand not in seen:
-                seen.add(operand)
-                pending.append(operand)
-    return sorted(carries)
+    def sources(value: int) -> tuple[int, ...]:
+        op, index, _ = b.nodes[value]
+        return (loop.nexts[index],) if op == "carry" else b.operands(value) if b.in_loop(value) else ()
+
+    return sorted(value for value in children_first(values, sources) if b.nodes[value][0] == "carry")

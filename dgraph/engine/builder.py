@@ -17,7 +17,10 @@ IN_LOOP, BY_DWELL, VARIABLE, OFTEN_ZERO = 1, 2, 4, 8
 _BROADCASTING = frozenset({"add", "sub", "mul"})
 _REDUCE_DWELL = frozenset({"fold", "dot", "first_row", "negative"})
 _SWITCHES = frozenset({"less", "equal", "due", "weight", "negative"})
-_PIECEWISE_CONSTANT = frozenset({"less", "equal", "due", "weight", "negative", "dwells"})
+_PIECEWISE_CONSTANT = _SWITCHES | {"dwells"}
+GIVEN = ("constant", "static", "input")
+LOOP_RESULTS = ("total", "series", "final", "unfinished")
+_WITHOUT_OPERANDS = frozenset({*GIVEN, *LOOP_RESULTS, "loop", "cycle", "carry", "cocarry"})
 
 
 @dataclass(frozen=True)
@@ -175,6 +178,11 @@ class Builder:
     def differentiated_as(self, value: int, equal: int) -> int:
         """`value`, whose derivatives are taken from an `equal` value that is never computed."""
         return self.apply("as", value, self.static(equal))
+
+    def operands(self, value: int) -> tuple[int, ...]:
+        """What an operation is applied to. A value that is given, or that a loop supplies, has none."""
+        node = self.nodes[value]
+        return () if node[0] in _WITHOUT_OPERANDS else node[1:]
 
     def by_dwell(self, value: int) -> bool:
         return bool(self.flags[value] & BY_DWELL)

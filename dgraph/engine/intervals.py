@@ -14,17 +14,14 @@ from dgraph.model.structure import children_first
 Interval = tuple[float, float]
 ANYTHING = (-math.inf, math.inf)
 _MONOTONE = frozenset({"exp", "log", "log1p", "floor", "ceil", "sign", "tanh", "erf", "erfc"})
-_ENDS = frozenset(
-    {"constant", "static", "input", "cycle", "carry", "cocarry", "loop", "total", "series", "final", "unfinished"}
-)
 
 
 def bounds(b: Builder, values: Iterable[int], box: Mapping[str, Interval], cycles: Interval) -> dict[int, Interval]:
     """The bounds of `values`. `ANYTHING` stands for any that may be undefined."""
     found: dict[int, Interval] = {}
-    for value in children_first(values, lambda v: () if b.nodes[v][0] in _ENDS else b.nodes[v][1:]):
+    for value in children_first(values, b.operands):
         op, x, y = b.nodes[value]
-        if op in _ENDS:
+        if not b.operands(value):
             low, high = (
                 (x, x) if op == "constant" else box[x] if op == "input" else cycles if op == "cycle" else ANYTHING
             )

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dgraph.engine.builder import Builder
+from dgraph.engine.builder import LOOP_RESULTS, Builder
 from dgraph.engine.operations import NEGATIVE_TOLERANCE, Unary, operation
 from dgraph.model.structure import children_first
 
@@ -22,7 +22,6 @@ _SOURCE: dict[Any, str] = {
     "negative": f"0.0 if {{}} >= -{NEGATIVE_TOLERANCE} else 1.0",
     **{Unary(name): f"math.{name}({{}})" for name in ("exp", "log", "log1p")},
 }
-_ENDS = frozenset({"constant", "static", "input", "total", "final", "series", "unfinished"})
 
 
 def point_function(b: Builder, outputs: Sequence[int]) -> Callable[[Sequence[float]], list[float]] | None:
@@ -32,13 +31,13 @@ def point_function(b: Builder, outputs: Sequence[int]) -> Callable[[Sequence[flo
     """
     scope: dict[str, Any] = {"math": math, "number": np.float64}
     lines = ["def at(point):"]
-    for value in children_first(outputs, lambda v: () if b.nodes[v][0] in _ENDS else b.nodes[v][1:]):
+    for value in children_first(outputs, b.operands):
         op, x, y = b.nodes[value]
         if op in ("constant", "static"):
             scope[f"v{value}"] = x
         elif op == "input":
             lines.append(f" v{value} = point[{x:d}]")
-        elif op in _ENDS:
+        elif op in LOOP_RESULTS:
             return None
         elif op in _SOURCE:
             lines.append(f" v{value} = " + _SOURCE[op].format(f"v{x}", f"v{y}"))

@@ -7,16 +7,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from dgraph.engine.builder import Builder, Loop
+from dgraph.engine.builder import GIVEN, LOOP_RESULTS, Builder, Loop
 from dgraph.engine.emitter import Emitter, Operands
 from dgraph.engine.operations import scalar
 from dgraph.engine.program import CycleLoop, Instruction, Program
 from dgraph.engine.shortcuts import add_backwards, add_forwards
 from dgraph.model.structure import children_first
-
-_RESULTS = ("total", "series", "final", "unfinished")
-_PLACEHOLDERS = ("cycle", "carry")
-_GIVEN = ("constant", "static", "input")
 
 
 @dataclass
@@ -44,13 +40,13 @@ def schedule_program(
         op, x, y = b.nodes[value]
         if op == "loop":
             return [*sorted(loops[value].hoisted), *([] if x.reverses is None else [x.reverses])]
-        return () if op in _GIVEN else (x,) if op in _RESULTS else (x, y)
+        return () if op in GIVEN else (x,) if op in LOOP_RESULTS else (x, y)
 
-    given = sorted(value for value in outer if b.nodes[value][0] in _GIVEN)
+    given = sorted(value for value in outer if b.nodes[value][0] in GIVEN)
     ordered = sorted(outer) if stages == 1 else _in_stages(checks, outputs, stages, operands)
     if loops:
         ordered = _with_loops(b, ordered, loops, operands)
-    order = [value for value in ordered if b.nodes[value][0] not in _GIVEN]
+    order = [value for value in ordered if b.nodes[value][0] not in GIVEN]
     emitter = Emitter(b, order, operands, [-1, *given], {*outputs, *checks}, careful)
     slots, size = emitter.slots, emitter.size
     registers: list[Any] = [None] * size
@@ -67,7 +63,7 @@ def schedule_program(
         if op == "loop":
             # Register 0 holds the registers themselves, from which a loop takes its hoisted values.
             instructions.append((_cycle_loop(b, value, loops, slots, careful), slots[value], 0, 0))
-        elif op in _RESULTS:
+        elif op in LOOP_RESULTS:
             registers.append(value)
             instructions.append((operator.getitem, slots[value], slots[x], len(registers) - 1))
         else:
@@ -145,13 +141,13 @@ def _needed(b: Builder, outputs: Iterable[int]) -> tuple[set[int], dict[int, _Ne
         if value in outer:
             continue
         outer.add(value)
-        if op in _RESULTS:
+        if op in LOOP_RESULTS:
             loops[x].results.append(value)
             pending += [(None, x)] if y is None else [(None, x), (x, y)]
         elif op == "loop":
             pending += [] if x.remaining is None else [(value, x.remaining)]
             pending += [] if x.reverses is None else [(None, x.reverses)]
-        elif op not in _GIVEN:
+        elif op not in GIVEN:
             pending += [(None, x), (None, y)]
     return outer, loops
 
@@ -163,9 +159,7 @@ def _worth_saving(b: Builder, forward: Loop) -> set[int]:
     """
     if not any(map(b.by_dwell, forward.starts)):
         return set()
-    step = children_first(
-        forward.nexts, lambda v: b.nodes[v][1:] if b.in_loop(v) and b.nodes[v][0] not in _PLACEHOLDERS else ()
-    )
+    step = children_first(forward.nexts, lambda v: b.operands(v) if b.in_loop(v) else ())
     return {value for value in step if not b.by_dwell(value) and value != b.cycle}
 
 
@@ -175,7 +169,7 @@ def _cycle_loop(b: Builder, value: int, loops: dict[int, _Needs], outer: dict[in
     placeholders = sorted(needs.carries | needs.restored)
     carries = sorted(needs.carries)
     nexts = [loop.nexts[b.nodes[carry][1]] for carry in carries]
-    results = {kind: [r for r in needs.results if b.nodes[r][0] == kind] for kind in _RESULTS}
+    results = {kind: [r for r in needs.results if b.nodes[r][0] == kind] for kind in LOOP_RESULTS}
     terms = {total: b.nodes[total][2] for total in results["total"]}
     # A term is added to its total at once, while it is in the cache.
     order = sorted([*needs.body.difference(placeholders, [b.cycle]), *terms], key=lambda v: (terms.get(v, v), v))
@@ -183,7 +177,7 @@ def _cycle_loop(b: Builder, value: int, loops: dict[int, _Needs], outer: dict[in
     if loop.remaining is not None:
         kept |= {loop.remaining, *terms.values()}
     given = [b.cycle, *placeholders, *needs.hoisted, *terms]
-    emitter = Emitter(b, order, lambda v: (terms[v],) if v in terms else b.nodes[v][1:], given, kept, careful)
+    emitter = Emitter(b, order, lambda v: (terms[v],) if v in terms else b.operands(v), given, kept, careful)
     slots, accumulate = emitter.slots, add_forwards if loop.reverses is None else add_backwards
 
     def instruction(v: int) -> Instruction:
