@@ -47,7 +47,9 @@ class Cohort:
             n.id: CLOCKS.intersection(s for e in n.expressions() for s in symbols_in(e)) for n in self.nodes
         }
         self._clocks = self._clocks_by_node()
-        self.caps = {s: self._cap(s) for s in self.chain.states if dwell in self._clocks[s]}
+        self.caps = {
+            s: structure.longest_dwell(s, self.timing.cycles) for s in self.chain.states if dwell in self._clocks[s]
+        }
         self.tunnels = {state for state, cap in self.caps.items() if cap != 0}
         self.mass = {s: self.builder.carry(i, s in self.tunnels) for i, s in enumerate(self.states)}
         self._lowerings: dict[tuple[int | None, int], Lowering] = {}
@@ -58,13 +60,6 @@ class Cohort:
             below = (clocks[b.target] for b in node.branches if nodes[b.target].kind != "state")
             clocks[node.id] = self._own_clocks[node.id].union(*below)
         return clocks
-
-    def _cap(self, state: NodeId) -> int | None:
-        """The longest dwell that is told apart. None if it grows without end."""
-        if state not in self.structure.successors(state):
-            return 0
-        limits = [self.structure.nodes[state].max_dwell, self.timing.cycles]
-        return min((limit for limit in limits if limit is not None), default=None)
 
     @property
     def time_invariant(self) -> bool:

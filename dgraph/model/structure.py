@@ -136,6 +136,12 @@ class Structure:
         """Whether the state's outcomes or moves depend on the time spent in it."""
         return any(dwell in symbols_in(e) for node in self.moves([state]) for e in node.expressions())
 
+    def longest_dwell(self, state: NodeId, cycles: int | None) -> int | None:
+        """The longest dwell that a state tells apart within a horizon. None if it grows without end."""
+        if state not in self.successors(state):
+            return 0
+        return min((limit for limit in (self.nodes[state].max_dwell, cycles) if limit is not None), default=None)
+
     @cached_property
     def inner_decisions(self) -> tuple[NodeId, ...]:
         """The decisions below the root."""

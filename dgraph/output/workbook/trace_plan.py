@@ -71,9 +71,9 @@ class TracePlan:
         self.totals = {outcome: self._earned(outcome, label) for outcome, label in outcomes.items()}
 
     def _cap(self, state: NodeId) -> int:
-        if not self.structure.uses_dwell(state) or state not in self.structure.successors(state):
-            return 0
-        return min(limit for limit in (self.structure.nodes[state].max_dwell, self.timing.cycles) if limit is not None)
+        cap = self.structure.longest_dwell(state, self.timing.cycles) if self.structure.uses_dwell(state) else 0
+        assert cap is not None, "A workbook's chains have a horizon."
+        return cap
 
     def _title(self, place: Place) -> str:
         return self.structure.nodes[place[0]].name + f" (dwell {place[1]})" * bool(self.caps[place[0]])
