@@ -7,7 +7,7 @@ from matplotlib.patches import Patch
 
 from dgraph.model.errors import ModelError
 from dgraph.output.numbers import shown
-from dgraph.output.plots.canvas import area_look, drawing, label_axes, legend, line_look, name_points
+from dgraph.output.plots.canvas import SIZE, area_look, drawing, label_axes, legend, line_look, name_points
 from dgraph.output.styles import StyleName
 
 
@@ -131,7 +131,7 @@ def plot_frontier(table: pd.DataFrame, ax: Axes | None = None, *, style: StyleNa
 
 def frontier_size(strategies: int) -> tuple[float, float]:
     """In inches."""
-    return (6.8, 5.0) if strategies > 12 else (4.8, 3.3)
+    return (6.8, 5.0) if strategies > 12 else SIZE
 
 
 def plot_trace(table: pd.DataFrame, ax: Axes | None = None, *, style: StyleName = "colour") -> Axes:

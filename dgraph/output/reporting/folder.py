@@ -12,6 +12,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from dgraph.analysis.policies import frontier_candidates
 from dgraph.analysis.results import evaluate
 from dgraph.analysis.stated import conventions
 from dgraph.analysis.verification.checklist import check
@@ -59,15 +60,15 @@ def report(
         page.table("Inputs", inputs_table(model))
     page.section("Conventions")
     page.preformatted(conventions(model))
-    for title, write in (
-        ("Formulas", sections.formulas),
-        ("Results", sections.results),
-        ("Sensitivity", sections.sensitivity),
-    ):
-        page.section(title)
-        write(page, model)
+    page.section("Formulas")
+    sections.formulas(page, model)
+    compared = frontier_candidates(model)
+    page.section("Results")
+    sections.results(page, model, compared)
+    page.section("Sensitivity")
+    sections.sensitivity(page, compared)
     page.section("Uncertainty")
-    sections.uncertainty(page, model, n, seed)
+    sections.uncertainty(page, model, compared, n, seed)
     page.section("Verification")
     checks = check(model)
     page.table("Checks", checks[[column for column in checks if any(checks[column])]])

@@ -11,7 +11,7 @@ from dgraph.analysis.breakeven import thresholds
 from dgraph.analysis.cohorts import trace
 from dgraph.analysis.frontier import cea
 from dgraph.analysis.information import information_table
-from dgraph.analysis.policies import frontier_candidates, optimal_policy
+from dgraph.analysis.policies import optimal_policy
 from dgraph.analysis.results import evaluate
 from dgraph.analysis.sample import PSA
 from dgraph.analysis.simulation import psa
@@ -117,10 +117,9 @@ def formulas(page: Page, model: Model) -> None:
             page.table(caption, moves[moves["probability"] != 0])
 
 
-def results(page: Page, model: Model) -> None:
+def results(page: Page, model: Model, compared: Model) -> None:
     per = "person" if model.per == 1 else f"{shown(model.per)} people"
     page.table(f"Expected outcomes. Per {per}", for_readers(evaluate(model), model))
-    compared = frontier_candidates(model)
     if model.cost and model.effect and len(compared.strategies) > 1:
         frontier = cea(compared)
         page.table(
@@ -155,7 +154,6 @@ def sensitivity(page: Page, model: Model) -> None:
     if not any(p.span for p in model.params.values()):
         return
     with _or_why_not(page, "The tornado"):
-        model = frontier_candidates(model)
         focus = _focus(model)
         bars = moving_bars(tornado(model, **focus))
         if bars.empty:
@@ -184,7 +182,7 @@ def sensitivity(page: Page, model: Model) -> None:
                 page.note(f"None of the three widest bars changes {subject} within its range.")
 
 
-def uncertainty(page: Page, model: Model, n: int, seed: int) -> None:
+def uncertainty(page: Page, model: Model, compared: Model, n: int, seed: int) -> None:
     if not model.params.groups():
         return
     with _or_why_not(page, "The PSA"):
@@ -199,13 +197,13 @@ def uncertainty(page: Page, model: Model, n: int, seed: int) -> None:
             f"PSA. Per person, over {n:,} draws: the mean, its Monte Carlo error, the SD and the 95% interval", summary
         )
         if len(model.strategies) > 1 and (has_objective(model) or (model.cost and model.effect)):
-            _decision_uncertainty(page, sample)
+            _decision_uncertainty(page, sample, compared)
 
 
-def _decision_uncertainty(page: Page, sample: PSA) -> None:
+def _decision_uncertainty(page: Page, sample: PSA, compared: Model) -> None:
     model, grid, price = sample.model, None, None
     if model.cost and model.effect and not (model.maximize or model.minimize):
-        ratios = cea(frontier_candidates(model))["icer"].dropna()
+        ratios = cea(compared)["icer"].dropna()
         if model.wtp is None and ratios.empty:
             page.note(
                 "One strategy dominates all others, and the model has no wtp=, so no price of effect is explored."
